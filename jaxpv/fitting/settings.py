@@ -1,0 +1,25 @@
+"""What a fit is asked to do. Importing this module does not import JAX."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """The options of `jaxpv.fit`, which documents them."""
+
+    model: str = "single_diode"
+    method: str = "auto"
+    objective: str = "current"
+    seed: int = 0
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    fix: Mapping[str, float] = field(default_factory=dict)
+    cells_in_series: int | None = None
+    temp_cell: float | None = None
+    irradiance: float | None = None
+    device: str = "auto"
+
+    def recorded(self) -> dict[str, Any]:
+        """The settings that shape the results, which every row of a store must share."""
+        return {name: value for name, value in asdict(self).items() if name != "device"}
