@@ -1,0 +1,37 @@
+"""Numerical guards. Each masks its input, so that gradients stay finite too."""
+
+import jax.numpy as jnp
+from jax import Array
+
+
+def capped_exp(u: Array) -> Array:
+    """exp(u), held constant where it would come close to overflowing."""
+    return jnp.exp(jnp.minimum(u, 0.9 * jnp.log(jnp.finfo(u.dtype).max)))
+
+
+def capped_expm1(u: Array) -> Array:
+    """exp(u) − 1, accurate near zero at the cost of one `exp`."""
+    near = jnp.abs(u) < 1e-4
+    small = jnp.where(near, u, 0)
+    return jnp.where(near, small * (1 + small * (0.5 + small / 6)), capped_exp(u) - 1)
+
+
+def positive(x: Array) -> Array:
+    """x, raised to a value whose square and reciprocal are still normal numbers."""
+    return jnp.maximum(x, jnp.finfo(x.dtype).tiny ** 0.45)
+
+
+def rough_log(x: Array) -> Array:
+    """log(x) to seven digits, at a quarter of the cost of a float64 `log`. For starts only."""
+    return jnp.log(jnp.clip(x, 1e-37, 1e37).astype(jnp.float32)).astype(x.dtype)
+
+
+def rough_omega_step(s: Array, log_k: Array) -> Array:
+    """The root u of u + k·exp(u) = s, within 0.012, without forming an exponential.
+
+    With z = s + log k, the term k·exp(u) is the Wright omega function of z.
+    """
+    z = s + log_k
+    omega = jnp.clip(1 + (z - 1) / 7.5, 0, 1) ** 4
+    large = jnp.clip(z, 1, 1e37)
+    return jnp.where(z < 1, s - omega, rough_log(large) * (large / (large + 1.15)) - log_k)

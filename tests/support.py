@@ -1,0 +1,38 @@
+"""Curves with known truth, made by pvlib."""
+
+import numpy as np
+import pandas as pd
+import pvlib
+
+FIVE = ["photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth"]
+MODULE = dict(zip(FIVE, (9.0, 3e-10, 0.35, 400.0, 1.6), strict=True))
+CELL = dict(zip(FIVE, (3.5e-3, 2e-15, 25.0, 3e4, 0.042), strict=True))
+STRING = dict(zip(FIVE, (13.0, 2e-11, 6.0, 2e4, 55.0), strict=True))
+LITERATURE = {"rtc_france": (1, 33.0), "pwp201": (36, 45.0), "stm6_40_36": (36, 51.0)}
+
+
+def make_curves(truth=MODULE, count=1, points=60, noise=0.0, seed=0, **columns):
+    """Copies of one single-diode curve, each with its own noise, as a share of Isc."""
+    voltage = np.linspace(0, pvlib.pvsystem.v_from_i(0.0, **truth), points)
+    current = pvlib.pvsystem.i_from_v(voltage, **truth)
+    scatter = np.random.default_rng(seed).standard_normal((count, points))
+    currents = list(current + noise * current[0] * scatter)
+    return pd.DataFrame({"voltage": [voltage] * count, "current": currents, **columns})
+
+
+def pvlib_rmse(curves, fits):
+    """Each fit's RMSE over all of its curve's points, recomputed by pvlib."""
+    lengths = curves["voltage"].map(len).to_numpy()
+    five = np.repeat(fits[FIVE].to_numpy(float), lengths, axis=0).T
+    with np.errstate(all="ignore"):
+        current = pvlib.pvsystem.i_from_v(np.concatenate(curves["voltage"].to_list()), *five)
+    squares = (current - np.concatenate(curves["current"].to_list())) ** 2
+    return np.sqrt(np.add.reduceat(squares, np.cumsum(lengths) - lengths) / lengths)
+
+
+def literature_curve(shared, name):
+    """One of the field's standard curves, with its cells and temperature."""
+    voltage, current = pd.read_csv(shared / "literature" / f"{name}.csv").to_numpy().T
+    cells, temperature = LITERATURE[name]
+    columns = {"curve_id": name, "cells_in_series": cells, "temp_cell": temperature}
+    return pd.DataFrame({"voltage": [voltage], "current": [current], **columns})
