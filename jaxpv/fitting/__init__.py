@@ -1,0 +1,1 @@
+"""From curves to parameters: batching, bounds, starts, objectives and results."""

@@ -20,6 +20,12 @@ class FitSettings:
     irradiance: float | None = None
     device: str = "auto"
 
+    def defaults(self) -> dict[str, float | None]:
+        """Values for the curves that do not bring their own."""
+        return {
+            name: getattr(self, name) for name in ("cells_in_series", "temp_cell", "irradiance")
+        }
+
     def recorded(self) -> dict[str, Any]:
         """The settings that shape the results, which every row of a store must share."""
         return {name: value for name, value in asdict(self).items() if name != "device"}

@@ -1,0 +1,71 @@
+"""A user's bounds and fixed values, checked and laid out per curve."""
+
+import math
+
+import numpy as np
+
+from ..circuits.models import Model
+from ..errors import UsageError
+from .settings import FitSettings
+
+
+def ideality_name(name: str) -> str | None:
+    """The ideality that goes with an nNsVth parameter; None for any other."""
+    return name.replace("nNsVth", "ideality") if name.startswith("nNsVth") else None
+
+
+def checked_limits(model: Model, settings: FitSettings) -> dict[str, tuple[float, float]]:
+    """Bounds and fixed values as one range for each name, or a `UsageError`."""
+    known = {p.name: p for p in model.parameters}
+    known |= {alias: p for p in model.parameters if (alias := ideality_name(p.name))}
+    ranges = [*settings.bounds.items(), *((n, (v, v)) for n, v in settings.fix.items())]
+    taken: set[str] = set()
+    for name, (low, high) in ranges:
+        if name not in known:
+            raise UsageError(
+                f"{model.name} has no parameter {name!r}. Bound or fix one of: {', '.join(known)}."
+            )
+        parameter = known[name]
+        least, most = parameter.domain
+        if parameter.name in taken:
+            raise UsageError(f"{name} is limited twice. Give it one bound or one fixed value.")
+        taken.add(parameter.name)
+        if not low <= high:
+            raise UsageError(f"The bounds of {name}, {low:g}:{high:g}, must be LOW:HIGH in order.")
+        if low == high:
+            internal = (1 / low if low else math.inf) if parameter.reciprocal else low
+            empty = internal == 0 and not parameter.removable
+            if not least <= low <= most or math.isinf(internal) or empty:
+                raise UsageError(f"{name} cannot be {low:g}. Give it a physical value.")
+        elif high <= least or low >= most:
+            raise UsageError(f"The bounds of {name} must reach between {least:g} and {most:g}.")
+    for parameter in model.parameters:
+        if parameter.given and parameter.name not in settings.fix:
+            raise UsageError(
+                f"{model.name} cannot fit {parameter.name}. "
+                f"Give it, in {parameter.unit}, with --fix {parameter.name}=VALUE."
+            )
+    return {
+        name: (max(known[name].domain[0], low), min(known[name].domain[1], high))
+        for name, (low, high) in ranges
+    }
+
+
+def limits_per_curve(
+    model: Model, limits: dict[str, tuple[float, float]], thermal_voltage: np.ndarray
+) -> np.ndarray:
+    """Limits of shape (curves, parameters, 2) in A, V and Ω, NaN where there is none.
+
+    `thermal_voltage` is each curve's Ns·k·T/q, which turns an ideality into nNsVth.
+    """
+    table = np.full((len(thermal_voltage), len(model.circuit.parameters), 2), np.nan)
+    for k, parameter in enumerate(model.circuit.parameters):
+        if parameter.name in model.without:
+            table[:, k] = math.inf if parameter.reciprocal else 0.0
+        elif parameter.name in limits:
+            table[:, k] = limits[parameter.name]
+        elif (alias := ideality_name(parameter.name)) in limits:
+            table[:, k] = np.outer(thermal_voltage, limits[alias])
+    # Zero is the open end of a negative parameter, and must not flip its sign on a log scale.
+    negative = np.array([p.domain[1] <= 0 for p in model.circuit.parameters])
+    return np.where(negative[:, None], -np.abs(table), table)

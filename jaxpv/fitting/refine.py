@@ -1,0 +1,91 @@
+"""Levenberg-Marquardt over a batch, with more steps only for the curves that need them."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..circuits.models import Circuit
+from ..optimize.lm import LevenbergMarquardt
+from ..optimize.loop import Best, minimise
+from .curve import Curve
+from .device import Device, take
+from .objectives import Objective, make_problem
+from .space import Box
+
+NARROW = 16
+"""Stragglers run in chunks this many times smaller, as a chunk waits for its slowest curve."""
+
+
+class Task(NamedTuple):
+    """A batch of curves of one padded length, and how to fit them."""
+
+    device: Device
+    circuit: Circuit
+    objective: Objective
+    curves: Curve
+    box: Box
+
+    @property
+    def width(self) -> int:
+        """The padded length."""
+        return self.curves.voltage.shape[1]
+
+    def only(self, rows: np.ndarray) -> "Task":
+        """The same task on some of its curves, which may repeat."""
+        return self._replace(curves=take(self.curves, rows), box=take(self.box, rows))
+
+
+def _descend(
+    circuit: Circuit, objective: Objective, steps: Any, curve: Curve, box: Box, start: Array
+) -> Best:
+    rounding = jnp.finfo(start.dtype).eps * jnp.sum(jnp.abs(curve.weight * curve.current))
+    optimiser = LevenbergMarquardt(floor=rounding * jnp.finfo(start.dtype).eps)
+    return minimise(optimiser, make_problem(circuit, objective, curve, box), start, steps)[0]
+
+
+def descend(task: Task, starts: np.ndarray | Array, steps: int, narrow: bool = True) -> Best:
+    """At most `steps` evaluations from each curve's start."""
+    return task.device.map(
+        _descend,
+        (task.circuit, task.objective),
+        np.int32(steps),
+        task.curves,
+        task.box,
+        starts,
+        work=max(task.width, 128) * (NARROW if narrow else 1),
+    )
+
+
+def improve(best: Best, rows: np.ndarray, found: Best) -> Best:
+    """`best`, with `found` on those of `rows` where it is no worse. Evaluations add up."""
+    spent = np.array(best.evaluations)
+    spent[rows] += found.evaluations
+    wins = ~(np.asarray(best.cost)[rows] < found.cost)
+
+    def merge(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        merged = np.array(old)
+        merged[rows[wins]] = new[wins]
+        return merged
+
+    return jax.tree.map(merge, best, found)._replace(evaluations=spent)
+
+
+def finish(task: Task, best: Best, rounds: tuple[int, ...] = (12, 50, 200, 1000)) -> Best:
+    """Carry on with the unconverged curves, gathering them again after each round."""
+    for steps in rounds:
+        rows = np.flatnonzero(~best.converged)
+        if len(rows):
+            best = improve(best, rows, descend(task.only(rows), best.x[rows], steps))
+    return best
+
+
+def best_of_starts(task: Task, starts: np.ndarray | Array, steps: int) -> Best:
+    """Descend from each of a curve's starts, of shape (curves, starts, n); keep the lowest."""
+    count, each, _ = starts.shape
+    every = task.only(np.repeat(np.arange(count), each))
+    found = descend(every, starts.reshape(count * each, -1), steps)
+    winners = np.arange(count) * each + found.cost.reshape(count, each).argmin(axis=1)
+    return take(found, winners)._replace(evaluations=found.evaluations.reshape(count, each).sum(1))

@@ -1,0 +1,72 @@
+"""The `fits` table."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+
+from ..circuits.keypoints import KEY_POINTS
+from ..circuits.models import Model
+from .assess import METRICS
+from .curve import REJECTIONS
+from .limits import ideality_name
+
+FLAGS = ("at_bound",)
+STATUSES = ("ok", "not_converged", "rejected")
+_NOT_CONVERGED = "the search stopped before it converged; these are the best parameters it found"
+
+
+class Results:
+    """Columns that blocks of curves fill in by row. What is never filled in stays NaN."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self.columns: dict[str, np.ndarray] = defaultdict(lambda: np.full(count, np.nan))
+
+    def fill(self, rows: np.ndarray, columns: Mapping[str, np.ndarray]) -> None:
+        """Set some columns on some rows."""
+        for name, values in columns.items():
+            self.columns[name][rows] = values
+
+    def table(self, curves: pa.Table, model: Model, thermal_voltage: np.ndarray) -> pa.Table:
+        """The per-curve columns of `curves`, then the results."""
+        found = self.columns
+        reason = found["reason"].astype(np.int64)
+        status = np.where(reason > 0, 2, found["converged"] != 1)
+        message = np.where(status == 1, len(REJECTIONS), reason)
+        columns = {
+            "model": pa.repeat(model.name, self.count),
+            "status": pa.array(STATUSES).take(status),
+            "message": pa.array([*REJECTIONS, _NOT_CONVERGED]).take(message),
+            "quality_flags": self._flags(),
+        }
+        for suffix in ("", "_stderr"):
+            for name in (parameter.name for parameter in model.parameters):
+                columns[name + suffix] = _floats(found[name + suffix])
+                if alias := ideality_name(name):
+                    columns[alias + suffix] = _floats(found[name + suffix] / thermal_voltage)
+        columns |= {name: _floats(found[name]) for name in ("objective_value", *METRICS)}
+        columns["n_points"] = pa.array(np.nan_to_num(found["n_points"]).astype(np.int64))
+        columns |= {name: _floats(found[name]) for name in KEY_POINTS}
+        carried = curves.drop_columns(["voltage", "current"])
+        names = [_free_name(name, columns, carried.column_names) for name in carried.column_names]
+        return pa.table([*carried.columns, *columns.values()], names=[*names, *columns])
+
+    def _flags(self) -> pa.Array:
+        raised = np.stack([self.columns[flag] == 1 for flag in FLAGS], axis=1)
+        offsets = np.concatenate([[0], raised.sum(axis=1).cumsum()]).astype(np.int32)
+        return pa.ListArray.from_arrays(offsets, pa.array(FLAGS).take(np.nonzero(raised)[1]))
+
+
+def _floats(values: np.ndarray) -> pa.Array:
+    return pa.array(values, from_pandas=True)
+
+
+def _free_name(name: str, results: Mapping[str, object], inputs: list[str]) -> str:
+    """An input column keeps its name, unless a result has it: then it gets `input_` in front."""
+    if name not in results:
+        return name
+    while name in results or name in inputs:
+        name = f"input_{name}"
+    return name

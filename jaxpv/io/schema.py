@@ -1,0 +1,88 @@
+"""The native form: a row per curve, with lists of voltage and current."""
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .identity import as_hex, hash_content
+
+PER_CURVE = pa.schema(
+    [
+        ("curve_id", pa.string()),
+        ("module_id", pa.string()),
+        ("timestamp", pa.timestamp("us", "UTC")),
+        ("irradiance", pa.float64()),
+        ("temp_cell", pa.float64()),
+        ("cells_in_series", pa.int64()),
+    ]
+)
+"""The optional columns that have a meaning. Any other is carried through."""
+
+
+def floats(column: pa.ChunkedArray) -> np.ndarray:
+    """A numeric column as float64, with nulls as NaN."""
+    return column.cast(pa.float64()).to_numpy()
+
+
+def put(table: pa.Table, name: str, column: pa.Array | pa.ChunkedArray) -> pa.Table:
+    """The table with one column replaced or added."""
+    if name in table.column_names:
+        return table.set_column(table.column_names.index(name), name, column)
+    return table.append_column(name, column)
+
+
+def complete(curves: pa.Table) -> pa.Table:
+    """Curves with every `PER_CURVE` column first, the points last, and an id on every row."""
+    for field in PER_CURVE:
+        if field.name not in curves.column_names:
+            curves = curves.append_column(field, pa.nulls(len(curves), field.type))
+    if curves["curve_id"].null_count:
+        derived = as_hex(hash_content(curves))
+        curves = put(curves, "curve_id", pc.coalesce(curves["curve_id"], derived))
+    known = [*PER_CURVE.names, "voltage", "current"]
+    others = [name for name in curves.column_names if name not in known]
+    return curves.select([*PER_CURVE.names, *others, "voltage", "current"])
+
+
+def with_defaults(curves: pa.Table, defaults: Mapping[str, float | None]) -> pa.Table:
+    """Curves with the gaps in some columns filled."""
+    for name, value in defaults.items():
+        if value is not None:
+            curves = put(curves, name, curves[name].fill_null(value))
+    return curves
+
+
+def widen(first: pa.Schema, second: pa.Schema) -> pa.Schema:
+    """A schema that holds the columns of both. Where types cannot be joined, it holds text."""
+    fields = {field.name: field for field in first}
+    for field in second:
+        pair = [pa.schema([fields.get(field.name, field)]), pa.schema([field])]
+        try:
+            fields[field.name] = pa.unify_schemas(pair, promote_options="permissive")[0]
+        except pa.ArrowException:
+            fields[field.name] = pa.field(field.name, pa.string())
+    return pa.schema(fields.values())
+
+
+def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """The table under a schema from `widen`."""
+
+    def column(field: pa.Field) -> pa.ChunkedArray | pa.Array:
+        if field.name not in table.column_names:
+            return pa.nulls(len(table), field.type)
+        try:
+            return table[field.name].cast(field.type, safe=False)
+        except pa.ArrowException:
+            values = table[field.name].to_pylist()
+            return pa.array([None if value is None else str(value) for value in values], field.type)
+
+    return pa.table([column(field) for field in schema], schema=schema)
+
+
+def concatenate(tables: Sequence[pa.Table]) -> pa.Table:
+    """Tables end to end, with every column that any of them has."""
+    schema = reduce(widen, (table.schema for table in tables))
+    return pa.concat_tables(conform(table, schema) for table in tables)

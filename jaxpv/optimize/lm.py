@@ -1,0 +1,72 @@
+"""Levenberg-Marquardt in a box (Marquardt 1963), with Nielsen's 1999 damping rule."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .linear import bounded_step
+from .loop import Best, Problem, Quadratic
+
+
+class State(NamedTuple):
+    best: Best
+    model: Quadratic
+    damping: Array
+    growth: Array
+    move: Array
+
+
+class LevenbergMarquardt(NamedTuple):
+    """Damped Gauss-Newton steps on `Problem.quadratic`.
+
+    Attributes:
+        tolerance: Converged when a nearly undamped step promises less than this share of the cost.
+        floor: A cost this low is rounding error.
+    """
+
+    tolerance: Any = 1e-10
+    floor: Any = 0.0
+
+    def init(self, problem: Problem, start: Array, key: Any) -> State:
+        # The first step evaluates the start, so that the model is compiled only once.
+        x = jnp.clip(start, problem.lower, problem.upper)
+        worst = jnp.full((), jnp.inf, x.dtype)
+        model = Quadratic(worst, jnp.zeros_like(x), jnp.zeros((len(x), len(x)), x.dtype))
+        best = Best(x, worst, jnp.int32(0), jnp.bool(False))
+        damping, growth = jnp.asarray([1e-9, 10.0], x.dtype)
+        return State(best, model, damping, growth, jnp.zeros_like(x))
+
+    def step(self, problem: Problem, state: State, key: Any, progress: Array) -> State:
+        assert problem.quadratic is not None
+        least = 20 * jnp.finfo(state.move.dtype).eps
+        trial = _moved(problem, state.best.x, state.move)
+        found = problem.quadratic(trial)
+        better = (found.cost < state.model.cost) & jnp.isfinite(found.hessian).all()
+        ratio = (state.model.cost - found.cost) / _promise(state.model, state.move)
+        relief = jnp.clip(1 - (2 * jnp.clip(jnp.nan_to_num(ratio), 0, 1) - 1) ** 3, 0.1, 2)
+        damping = jnp.maximum(state.damping * jnp.where(better, relief, state.growth), least)
+        x, model = jax.tree.map(
+            lambda new, old: jnp.where(better, new, old),
+            (trial, found),
+            (state.best.x, state.model),
+        )
+        low, high = problem.lower - x, problem.upper - x
+        move = bounded_step(model.hessian, model.gradient, low, high, damping)
+        flat = _promise(model, move) <= self.tolerance * model.cost + self.floor
+        # Heavy damping also makes a step promise little. That is convergence only if it failed.
+        converged = flat & ((damping < 1e-6) | ~better) & jnp.isfinite(model.cost)
+        best = Best(x, model.cost, state.best.evaluations + 1, converged)
+        return State(best, model, damping, jnp.where(better, 10.0, 3 * state.growth), move)
+
+
+def _moved(problem: Problem, x: Array, move: Array) -> Array:
+    """x + move, exactly on a bound if the move was aimed at it."""
+    inside = jnp.where(move >= problem.upper - x, problem.upper, x + move)
+    return jnp.where(move <= problem.lower - x, problem.lower, inside)
+
+
+def _promise(model: Quadratic, move: Array) -> Array:
+    """The fall in cost that the model predicts."""
+    return -jnp.sum(move * (2 * model.gradient + jnp.sum(model.hessian * move, axis=1)))
