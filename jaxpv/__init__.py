@@ -1,0 +1,30 @@
+"""Batch estimation of equivalent-circuit parameters from photovoltaic I-V curves.
+
+These names are the whole public API. Each is imported on first use, so `import jaxpv` is quick.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from .errors import InputError, JaxpvError, StoreError, UsageError
+from .version import __version__
+
+_HOMES = {
+    "i_from_v": "circuits.evaluate",
+    "v_from_i": "circuits.evaluate",
+    "read_curves": "io.api",
+    "fit": "fitting.api",
+}
+
+__all__ = ["InputError", "JaxpvError", "StoreError", "UsageError", "__version__"]
+__all__ += list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jaxpv' has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,66 @@
+"""Options that several commands share."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def together(*options: Decorator) -> Decorator:
+    """Several option decorators as one."""
+
+    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return apply
+
+
+def named(flag: str, name: str, form: str, parse: Callable[[str], Any], help: str) -> Decorator:
+    """A repeatable NAME=VALUE option, which the command receives as a dict."""
+
+    def collect(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
+        found = {}
+        for text in given:
+            try:
+                key, value = text.split("=", 1)
+                if key.strip() in found:
+                    raise click.BadParameter(f"{key} is given twice.")
+                found[key.strip()] = parse(value)
+            except ValueError:
+                raise click.BadParameter(f"{text!r} is not of the form {form}.") from None
+        return found
+
+    return click.option(flag, name, metavar=form, multiple=True, callback=collect, help=help)
+
+
+def span(text: str) -> tuple[float, float]:
+    """LOW:HIGH, where either may be left out."""
+    low, high = text.split(":")
+    return float(low or "-inf"), float(high or "inf")
+
+
+def print_json(value: Any) -> None:
+    """Write a result for a program to read."""
+    click.echo(json.dumps(value, indent=2, default=str, allow_nan=False))
+
+
+inputs = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+seed = click.option("--seed", default=0, show_default=True, help="Seed of all random choices.")
+device = click.option(
+    "--device", type=click.Choice(["auto", "cpu", "gpu"]), default="auto", show_default=True
+)
+limits = together(
+    named("--bound", "bounds", "NAME=LOW:HIGH", span, "Bound a parameter or an ideality."),
+    named("--fix", "fix", "NAME=VALUE", float, "Hold a parameter or an ideality."),
+)
+conditions = together(
+    click.option("--cells-in-series", type=click.IntRange(1), help="For curves without their own."),
+    click.option("--temp-cell", type=float, help="In °C, for curves without their own."),
+    click.option("--irradiance", type=float, help="In W/m², for curves without their own."),
+)

@@ -1,0 +1,105 @@
+"""A running summary of a fitting job, in memory that does not grow with the job."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..io.schema import floats
+
+SAMPLE = 20_000
+"""Percentiles come from an even sample of at most this many fits."""
+
+
+def _counts(values: pa.ChunkedArray) -> Counter[str]:
+    return Counter({row["values"]: row["counts"] for row in pc.value_counts(values).to_pylist()})
+
+
+@dataclass
+class Summary:
+    """What a job did. Summaries of parts add up with `merge`."""
+
+    statuses: Counter[str] = field(default_factory=Counter)
+    reasons: Counter[str] = field(default_factory=Counter)
+    flags: Counter[str] = field(default_factory=Counter)
+    sample: pd.DataFrame = field(default_factory=pd.DataFrame)
+    errors: list[str] = field(default_factory=list)
+    already_stored: int = 0
+    seconds: float = 0.0
+    store: str | None = None
+
+    @classmethod
+    def of(cls, fits: pa.Table) -> "Summary":
+        """The summary of some rows of the `fits` table."""
+        rejected = pc.equal(fits["status"], "rejected")
+        names = [n for n in fits.column_names if f"{n}_stderr" in fits.column_names]
+        names += ["rmse", "i_sc", "v_oc", "p_mp", "fill_factor"]
+        sample = pd.DataFrame({name: floats(fits[name]) for name in names})[~np.asarray(rejected)]
+        # Keeping the rows whose hashes are lowest samples evenly, in whatever order parts arrive.
+        sample.index = pd.Index(pd.util.hash_array(sample["rmse"].to_numpy()))
+        return cls(
+            _counts(fits["status"]),
+            _counts(fits["message"].filter(rejected)),
+            _counts(pc.list_flatten(fits["quality_flags"])),
+            sample.sort_index()[:SAMPLE],
+        )
+
+    @property
+    def curves(self) -> int:
+        """How many curves got a row."""
+        return self.statuses.total()
+
+    def merge(self, other: "Summary") -> None:
+        """Add another part's curves to this summary."""
+        self.statuses += other.statuses
+        self.reasons += other.reasons
+        self.flags += other.flags
+        self.errors += other.errors
+        self.already_stored += other.already_stored
+        if len(other.sample):
+            self.sample = pd.concat([self.sample, other.sample]).sort_index()[:SAMPLE]
+
+    def spread(self) -> pd.DataFrame:
+        """The 5th, 50th and 95th percentile of each parameter and headline figure."""
+        known = self.sample.dropna(axis=1, how="all")
+        table = known.quantile([0.05, 0.5, 0.95], interpolation="nearest")
+        return table.set_axis(["5%", "median", "95%"]).T
+
+    def as_dict(self) -> dict[str, Any]:
+        """The summary as strict JSON holds it: an infinite median is null."""
+        medians = self.spread()["median"].items() if len(self.sample) else ()
+        return {
+            "curves": self.curves,
+            **{status: self.statuses[status] for status in ("ok", "not_converged", "rejected")},
+            "already_stored": self.already_stored,
+            "rejections": dict(self.reasons),
+            "quality_flags": dict(self.flags),
+            "median": {name: value if np.isfinite(value) else None for name, value in medians},
+            "errors": self.errors,
+            "seconds": round(self.seconds, 3),
+            "store": self.store,
+        }
+
+    def __str__(self) -> str:
+        counts = ", ".join(f"{n:,} {status}" for status, n in self.statuses.most_common())
+        noun = "curve" if self.curves == 1 else "curves"
+        lines = [f"{self.curves:,} {noun} in {self.seconds:.1f} s" + (counts and f": {counts}")]
+        lines += [f"  {n:,} rejected: {reason}" for reason, n in self.reasons.most_common()]
+        if self.flags:
+            lines += ["  flags: " + ", ".join(f"{n:,} {f}" for f, n in self.flags.most_common())]
+        if self.already_stored:
+            lines += [f"  {self.already_stored:,} were in the store already"]
+        if self.errors:
+            lines += [f"  {len(self.errors):,} of the inputs failed; see the errors above"]
+        if len(self.sample):
+            table = self.spread()
+            if len(self.sample) == 1:
+                table = table[["median"]].set_axis(["value"], axis=1)
+            lines += ["", table.to_string(float_format="{:.6g}".format, col_space=12)]
+        if self.store:
+            lines += ["", f"Results: {self.store.rstrip('/')}/fits"]
+        return "\n".join(lines)

@@ -1,0 +1,81 @@
+"""Rows of points to rows of curves, in bounded memory, however the points are interleaved."""
+
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .identity import hash_text, mix
+from .points import as_lists
+
+BATCH_POINTS = 2**21
+"""Curves are handed on in batches of about this many points."""
+
+
+def _keys(points: pa.Table, names: Sequence[str]) -> np.ndarray:
+    """A hash of the named columns on each row."""
+    keys = np.zeros(len(points), np.uint64)
+    for name in names:
+        encoded = points[name].combine_chunks().dictionary_encode(null_encoding="encode")
+        keys = mix(keys + hash_text(encoded.dictionary)[encoded.indices.to_numpy()])
+    return keys
+
+
+def _collapse(points: pa.Table, lengths: np.ndarray) -> pa.Table:
+    """Runs of rows to curves. Each other column takes the first value that the run has."""
+    starts = np.cumsum(lengths) - lengths
+    columns = {}
+    for name in points.column_names:
+        column = points[name]
+        if name in ("voltage", "current"):
+            columns[name] = as_lists(column.combine_chunks(), lengths)
+            continue
+        rows = starts
+        if column.null_count:
+            present = np.where(np.asarray(pc.is_valid(column)), np.arange(len(points)), len(points))
+            first = np.minimum.reduceat(present, starts)
+            rows = np.where(first < len(points), first, starts)
+        columns[name] = column.take(rows)
+    return pa.table(columns)
+
+
+def group_points(batches: Iterable[pa.Table], names: Sequence[str]) -> Iterator[pa.Table]:
+    """One curve for each combination of the named columns, in order of first appearance.
+
+    The batches wait on disk, each sorted by curve, so that any curve's rows are a few slices.
+    """
+    with tempfile.TemporaryDirectory(prefix="jaxpv-") as folder:
+        runs: list[np.ndarray] = []
+        sizes: list[np.ndarray] = []
+        for batch in filter(len, batches):
+            codes, keys = pd.factorize(_keys(batch, names))
+            if (np.diff(codes) < 0).any():
+                batch = batch.take(np.argsort(codes, kind="stable"))
+            with pa.ipc.new_file(str(Path(folder, str(len(runs)))), batch.schema) as spill:
+                spill.write_table(batch)
+            runs.append(keys)
+            sizes.append(np.bincount(codes).astype(np.int32))
+        if not runs:
+            return
+        curve_of_run = pd.factorize(np.concatenate(runs))[0]
+        lengths = np.bincount(curve_of_run, np.concatenate(sizes)).astype(np.int64)
+        curves = np.split(curve_of_run, np.cumsum([len(run) for run in runs])[:-1])
+        spans = [(ids.min(), ids.max()) for ids in curves]
+        cuts = np.flatnonzero(np.diff(np.cumsum(lengths) // BATCH_POINTS)) + 1
+        for first, last in zip([0, *cuts], [*cuts, len(lengths)], strict=True):
+            pieces, owners = [], []
+            for k, (low, high) in enumerate(spans):
+                if low < last and high >= first:
+                    owner = np.repeat(curves[k], sizes[k])
+                    wanted = (owner >= first) & (owner < last)
+                    with pa.OSFile(str(Path(folder, str(k)))) as spill:
+                        pieces.append(pa.ipc.open_file(spill).read_all().filter(wanted))
+                    owners.append(owner[wanted])
+            points, owner = pa.concat_tables(pieces), np.concatenate(owners)
+            if (np.diff(owner) < 0).any():
+                points = points.take(np.argsort(owner, kind="stable"))
+            yield _collapse(points, lengths[first:last])

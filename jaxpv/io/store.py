@@ -1,0 +1,138 @@
+"""The store: a folder of tables, each a folder of Parquet files that appear atomically."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyarrow import fs
+
+from ..errors import StoreError
+from ..version import __version__
+from .location import resolve
+from .schema import conform, widen
+
+FORMAT_VERSION = 1
+
+
+def stamped(table: pa.Table, settings: Mapping[str, Any]) -> pa.Table:
+    """The table with the versions and settings that every file of ours carries."""
+    stamp = {"format_version": FORMAT_VERSION, "jaxpv_version": __version__, "settings": settings}
+    return table.replace_schema_metadata({"jaxpv": json.dumps(stamp, sort_keys=True)})
+
+
+def settings_of(schema: pa.Schema, place: str) -> dict[str, Any]:
+    """The settings that `stamped` recorded."""
+    if b"jaxpv" not in (schema.metadata or {}):
+        raise StoreError(f"{place} was not written by jaxpv. Move it away or choose another store.")
+    stamp = json.loads(schema.metadata[b"jaxpv"])
+    if stamp["format_version"] > FORMAT_VERSION:
+        raise StoreError(
+            f"{place} has format {stamp['format_version']}, from jaxpv {stamp['jaxpv_version']}. "
+            f"This is jaxpv {__version__}; upgrade it."
+        )
+    return dict(stamp["settings"])
+
+
+def write_parquet(table: pa.Table, system: fs.FileSystem, path: str, scratch: str) -> None:
+    """Write a file that appears whole or not at all. `scratch` is a folder beside it."""
+    text = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+    options = {"use_dictionary": text, "filesystem": system}
+    if not isinstance(system, fs.LocalFileSystem):  # An object appears when its upload completes.
+        buffer = pa.BufferOutputStream()
+        pq.write_table(table, buffer, use_dictionary=text)
+        with system.open_output_stream(path) as stream:
+            stream.write(buffer.getvalue())
+        return
+    draft = f"{scratch}/.{uuid.uuid4().hex}.tmp"
+    try:
+        for folder in (scratch, os.path.dirname(path)):
+            os.makedirs(folder, exist_ok=True)
+        pq.write_table(table, draft, **options)
+        with open(draft, "rb+") as file:
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    finally:
+        with suppress(OSError):
+            os.remove(draft)
+
+
+class Store:
+    """A store at a local path, or at any URI that pyarrow opens."""
+
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        self.location = os.fspath(location)
+        self.system, self.root = resolve(location)
+
+    @contextmanager
+    def explaining(self, action: str) -> Iterator[None]:
+        """Turn a failure of the storage into a message."""
+        try:
+            yield
+        except (OSError, pa.ArrowException) as error:
+            full = "No space left" in str(error) or "quota" in str(error)
+            cure = "The disk is full: free some space" if full else "Mend that"
+            raise StoreError(
+                f"Cannot {action} in {self.location}: {error}. "
+                f"{cure} and run the job again; what is already stored is safe."
+            ) from error
+
+    def files(self, folder: str) -> list[str]:
+        """The Parquet files in a folder of the store, as paths from its root."""
+        with self.explaining(f"list {folder}"):
+            found = self.system.get_file_info(fs.FileSelector(f"{self.root}/{folder}", True))
+        names = (info.base_name for info in found if info.extension == "parquet")
+        return sorted(f"{folder}/{name}" for name in names if name[0] not in "._")
+
+    def schema(self, file: str) -> pa.Schema:
+        """One file's schema."""
+        with self.explaining(f"read {file}"):
+            return pq.read_schema(f"{self.root}/{file}", filesystem=self.system)
+
+    def read(self, file: str, columns: Sequence[str] | None = None) -> pa.Table:
+        """One file, or those of `columns` that it has."""
+        path = f"{self.root}/{file}"
+        with (
+            self.explaining(f"read {file}"),
+            pq.ParquetFile(path, filesystem=self.system) as source,
+        ):
+            settings_of(source.schema_arrow, f"{self.location}/{file}")
+            names = source.schema_arrow.names
+            return source.read(columns and [name for name in columns if name in names])
+
+    def write(self, file: str, table: pa.Table, settings: Mapping[str, Any]) -> None:
+        """Add or replace one file."""
+        with self.explaining(f"write {file}"):
+            path, scratch = f"{self.root}/{file}", f"{self.root}/_staging"
+            write_parquet(stamped(table, settings), self.system, path, scratch)
+
+    def remove(self, file: str) -> None:
+        """Delete one file."""
+        with self.explaining(f"delete {file}"), suppress(FileNotFoundError):
+            self.system.delete_file(f"{self.root}/{file}")
+
+    def check_settings(self, settings: Mapping[str, Any]) -> None:
+        """Refuse settings other than those of the stored fits."""
+        for file in self.files("fits")[:1]:
+            stored = settings_of(self.schema(file), f"{self.location}/{file}")
+            for name, value in json.loads(json.dumps(settings)).items():
+                if stored.get(name, value) != value:
+                    raise StoreError(
+                        f"{self.location} was fitted with {name} = {stored[name]}, and this job "
+                        f"has {name} = {value}. Use the same {name}, another store, or --overwrite."
+                    )
+
+    def add_fits(self, name: str, fits: pa.Table, settings: Mapping[str, Any]) -> None:
+        """Add a file of fits. Readers take one file's schema for all, so all must share it."""
+        files = self.files("fits")
+        if files:
+            stored = self.schema(files[0])
+            schema = widen(stored, fits.schema)
+            for file in reversed(files if schema != stored else []):
+                self.write(file, conform(self.read(file), schema), settings)
+            fits = conform(fits, schema)
+        self.write(f"fits/{name}.parquet", fits, settings)
