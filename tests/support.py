@@ -36,3 +36,18 @@ def literature_curve(shared, name):
     cells, temperature = LITERATURE[name]
     columns = {"curve_id": name, "cells_in_series": cells, "temp_cell": temperature}
     return pd.DataFrame({"voltage": [voltage], "current": [current], **columns})
+
+
+BISHOP = dict(zip(FIVE, (0.41, 9e-8, 0.13, 52.5, 0.0283), strict=True))
+BISHOP |= {"breakdown_factor": 0.029, "breakdown_voltage": -28.1, "breakdown_exp": 7.5}
+
+
+def bishop88_curve(truth, low, high, noise, rng, points=60):
+    """A noisy curve between two diode voltages, up to 3 A, with the RMSE of its truth."""
+    vd = np.r_[np.linspace(low, 0, 3000 if low else 0), np.linspace(0, high, 3000)]
+    current, voltage, _ = pvlib.singlediode.bishop88(vd, **truth)
+    real = np.flatnonzero((current >= 0) & (current < 3))
+    chosen = real[np.linspace(0, len(real) - 1, points).astype(int)]
+    error = noise * rng.standard_normal(points)
+    truth_rmse = np.sqrt(np.mean(error**2))
+    return {"voltage": voltage[chosen], "current": current[chosen] + error, "truth": truth_rmse}

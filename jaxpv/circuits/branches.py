@@ -6,8 +6,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from .numerics import capped_expm1, positive, rough_omega_step
-from .parameters import INVERSE, LINEAR, LOG, Parameter, Values
+from .numerics import capped_exp, capped_expm1, off_pole, rough_log, rough_omega_step
+from .parameters import INVERSE, LINEAR, LOG, NEGATIVE_LOG, Parameter, Values
 
 PHOTOCURRENT = Parameter("photocurrent", "A", 0, 1, LINEAR, (0.0, 2.0), removable=True)
 SERIES = Parameter("resistance_series", "Ω", 1, -1, LINEAR, (0.0, 2.0), (0.0, 0.5), removable=True)
@@ -25,6 +25,8 @@ class Branch:
     """
 
     parameters: tuple[Parameter, ...]
+    reverse = False
+    """Whether it shapes the curve in reverse bias."""
 
     def shape(self, vd: Array, p: Values) -> Array:
         """The current at unit strength and multiplier."""
@@ -38,13 +40,17 @@ class Branch:
         """What `shape` is multiplied by."""
         return p[self.parameters[0].name] * self.multiplier(p)
 
+    def saturation(self, p: Values) -> Any:
+        """The current it gives back in deep reverse bias, if that is a constant."""
+        return 0.0
+
     def start(self, vd: Array, slope: Array, gain: Array, target: Array, p: Values) -> Array:
-        """Move a start to the root of slope·Vd + gain·current = target, if that is nearer zero."""
+        """Pull a start in to the root of slope·Vd + gain·(current + saturation) = target."""
         return vd
 
-    def limit(self, vd: Array, proposed: Array, p: Values) -> Array:
-        """Shorten a Newton step from `vd` that would come too near a pole."""
-        return proposed
+    def limit(self, vd: Array, step: Array, gain: Array, p: Values) -> Array:
+        """Bend a Newton step away from a pole. `gain` is the step that a unit current causes."""
+        return step
 
 
 class Shunt(Branch):
@@ -65,15 +71,15 @@ class Diode(Branch):
     def shape(self, vd: Array, p: Values) -> Array:
         return capped_expm1(vd * (1 / p[self.parameters[1].name]))
 
+    def saturation(self, p: Values) -> Array:
+        return self.amplitude(p)
+
     def start(self, vd: Array, slope: Array, gain: Array, target: Array, p: Values) -> Array:
         a = p[self.parameters[1].name]
-        c = gain * self.amplitude(p)
         per_volt = 1 / (slope * a)
-        log_k = jnp.log(jnp.maximum(c * per_volt, jnp.finfo(vd.dtype).tiny))
-        root = a * rough_omega_step((target + c) * per_volt, log_k)
-        # In reverse bias a diode draws at most I0, and pulls the root up instead of down.
-        nearer = jnp.where(target > 0, jnp.minimum(vd, root), jnp.maximum(vd, root))
-        return jnp.where(positive(c) == c, nearer, vd)
+        k = gain * self.amplitude(p) * per_volt
+        root = a * rough_omega_step(target * per_volt, jnp.log(jnp.where(k > 0, k, 1)))
+        return jnp.where(k > 0, jnp.minimum(vd, root), vd)
 
 
 def diode(suffix: str = "") -> Diode:
@@ -84,3 +90,84 @@ def diode(suffix: str = "") -> Diode:
             Parameter(f"nNsVth{suffix}", "V", 1, 0, INVERSE, (1 / 70, 1 / 2), (1 / 50, 1 / 3)),
         )
     )
+
+
+def _reverse_reach(depth: Array) -> Array:
+    return jnp.maximum(depth, 0.25)
+
+
+class Avalanche(Branch):
+    """Bishop's breakdown current, Vd/Rsh·b·(1 − Vd/Vbr)^−m. It has a pole at Vbr."""
+
+    reverse = True
+    parameters = (
+        Parameter("breakdown_factor", "", 0, 0, LOG, (1e-9, 1.0), removable=True),
+        Parameter(
+            "breakdown_voltage",
+            "V",
+            1,
+            0,
+            NEGATIVE_LOG,
+            lambda depth: (-jnp.maximum(20 * depth, 150), -0.5 * _reverse_reach(depth)),
+            lambda depth: (-2.5 * _reverse_reach(depth), -0.95 * _reverse_reach(depth)),
+            domain=(-float("inf"), 0.0),
+        ),
+        Parameter("breakdown_exp", "", 0, 0, LOG, (0.5, 12.0), (1.0, 8.0)),
+    )
+
+    def multiplier(self, p: Values) -> Array:
+        return p["resistance_shunt"]
+
+    def shape(self, vd: Array, p: Values) -> Array:
+        gap = off_pole(1 - vd / p["breakdown_voltage"])
+        return vd * capped_exp(-p["breakdown_exp"] * jnp.log(gap), 0.3)
+
+    def start(self, vd: Array, slope: Array, gain: Array, target: Array, p: Values) -> Array:
+        # In the gap y = 1 − Vd/Vbr the root has y^m = k·(1 − y)/(excess + y), where excess is how
+        # far past the pole the linear part alone would go. One term of the sum leads.
+        pole, m = p["breakdown_voltage"], p["breakdown_exp"]
+        k = gain * self.amplitude(p) / slope
+        excess = target / (slope * pole) - 1
+        log_k = rough_log(k)
+        gap = jnp.exp(jnp.minimum(log_k / (m + 1), (log_k - rough_log(excess)) / m))
+        gap = off_pole(gap * jnp.exp(-rough_log(1 + gap) / m), 4)
+        return jnp.where((k > 0) & (target < 0), jnp.maximum(vd, pole * (1 - gap)), vd)
+
+    def limit(self, vd: Array, step: Array, gain: Array, p: Values) -> Array:
+        pole, m = p["breakdown_voltage"], p["breakdown_exp"]
+        nearest = pole * (1 - off_pole((1 - vd / pole) * m / (m + 1), 4))
+        return jnp.where(self.amplitude(p) > 0, jnp.maximum(step, nearest - vd), step)
+
+
+class Recombination(Branch):
+    """Merten's recombination in a thin film, Iph·d2mutau/(NsVbi − Vd). It has a pole at NsVbi."""
+
+    parameters = (
+        Parameter("d2mutau", "V", 1, 0, LINEAR, (0.0, 1.0), removable=True),
+        Parameter("NsVbi", "V", 1, 0, LINEAR, (1.0, 3.0), given=True),
+    )
+
+    def multiplier(self, p: Values) -> Array:
+        return p["photocurrent"]
+
+    def shape(self, vd: Array, p: Values) -> Array:
+        return 1 / (p["NsVbi"] * off_pole(1 - vd / p["NsVbi"]))
+
+    def start(self, vd: Array, slope: Array, gain: Array, target: Array, p: Values) -> Array:
+        # The gap g = NsVbi − Vd solves slope·g² + b·g − k = 0.
+        pole, k = p["NsVbi"], gain * self.amplitude(p)
+        b = target - slope * pole
+        both = jnp.abs(b) + jnp.sqrt(b**2 + 4 * slope * k)
+        gap = jnp.where(b > 0, 2 * k / both, both / (2 * slope))
+        return jnp.where(k > 0, jnp.minimum(vd, pole * (1 - off_pole(gap / pole, 4))), vd)
+
+    def limit(self, vd: Array, step: Array, gain: Array, p: Values) -> Array:
+        # The step that keeps this branch exact and only the rest linear solves a quadratic.
+        pole = p["NsVbi"]
+        gap = pole * off_pole(1 - vd / pole)
+        rest = jnp.clip(1 - gain * self.amplitude(p) / gap**2, 1e-6, 1)
+        t = step / gap
+        root = jnp.sqrt(jnp.maximum((1 + t) ** 2 - 4 * rest * t, 0))
+        bent = jnp.where(t > -1, 2 * step / (1 + t + root), gap * (1 + t - root) / (2 * rest))
+        nearest = pole * (1 - off_pole(jnp.zeros_like(vd), 4))
+        return jnp.where(self.amplitude(p) > 0, jnp.minimum(bent, nearest - vd), step)

@@ -6,7 +6,7 @@ from functools import cached_property
 from jax import Array
 
 from ..errors import UsageError
-from .branches import PHOTOCURRENT, SERIES, Branch, Shunt, diode
+from .branches import PHOTOCURRENT, SERIES, Avalanche, Branch, Diode, Recombination, Shunt, diode
 from .parameters import Parameter, Values
 
 BOLTZMANN = 1.380649e-23 / 1.602176634e-19
@@ -37,6 +37,12 @@ class Circuit:
         """The names of `parameters`."""
         return tuple(parameter.name for parameter in self.parameters)
 
+    @cached_property
+    def diodes(self) -> list[list[int]]:
+        """Each diode's places in `parameters`: its saturation current's, then its nNsVth's."""
+        diodes = (branch for branch in self.branches if isinstance(branch, Diode))
+        return [[self.parameters.index(p) for p in branch.parameters] for branch in diodes]
+
     def current(self, vd: Array, p: Values) -> Array:
         """The terminal current at diode voltage `vd`."""
         return p["photocurrent"] - sum(b.amplitude(p) * b.shape(vd, p) for b in self.branches)
@@ -64,9 +70,35 @@ class Model:
         return tuple(p for p in self.circuit.parameters if p.name not in self.without)
 
 
-SINGLE_DIODE = Circuit((diode(), Shunt()), iterations=3)
+_ONE = (diode(), Shunt())
+_TWO = (*_ONE, diode("_2"))
+_NO_SHUNT = ("resistance_shunt",)
 
-MODELS = {model.name: model for model in (Model("single_diode", SINGLE_DIODE),)}
+SINGLE_DIODE = Circuit(_ONE, iterations=3)
+DOUBLE_DIODE = Circuit(_TWO, iterations=6)
+
+MODELS = {
+    model.name: model
+    for model in (
+        Model("single_diode", SINGLE_DIODE),
+        Model("single_diode_4", SINGLE_DIODE, without=_NO_SHUNT),
+        Model("single_diode_3", SINGLE_DIODE, without=(*_NO_SHUNT, "resistance_series")),
+        Model("double_diode", DOUBLE_DIODE, nested=("single_diode", "double_diode_6")),
+        Model("double_diode_6", DOUBLE_DIODE, without=_NO_SHUNT, nested=("single_diode_4",)),
+        Model("triple_diode", Circuit((*_TWO, diode("_3")), 7), nested=("double_diode",)),
+        Model(
+            "single_diode_recombination",
+            Circuit((*_ONE, Recombination()), 6),
+            nested=("single_diode",),
+        ),
+        Model(
+            "double_diode_recombination",
+            Circuit((*_TWO, Recombination()), 7),
+            nested=("double_diode", "single_diode_recombination"),
+        ),
+        Model("bishop", Circuit((*_ONE, Avalanche()), 8), nested=("single_diode",)),
+    )
+}
 
 
 def model_named(name: str) -> Model:

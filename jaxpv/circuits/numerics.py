@@ -1,12 +1,19 @@
 """Numerical guards. Each masks its input, so that gradients stay finite too."""
 
+import math
+
 import jax.numpy as jnp
 from jax import Array
 
 
-def capped_exp(u: Array) -> Array:
-    """exp(u), held constant where it would come close to overflowing."""
-    return jnp.exp(jnp.minimum(u, 0.9 * jnp.log(jnp.finfo(u.dtype).max)))
+def capped_exp(u: Array, share: float = 0.9) -> Array:
+    """exp(u), held constant once u passes a share of the way to overflow."""
+    return jnp.exp(jnp.minimum(u, share * math.log(jnp.finfo(u.dtype).max)))
+
+
+def off_pole(gap: Array, margin: int = 1) -> Array:
+    """A relative distance from a pole, raised to `margin` times the least that can be resolved."""
+    return jnp.maximum(gap, margin * jnp.finfo(gap.dtype).eps)
 
 
 def capped_expm1(u: Array) -> Array:

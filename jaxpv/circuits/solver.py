@@ -26,7 +26,7 @@ def current_and_slope(circuit: Circuit, vd: Array, p: Values) -> tuple[Array, Ar
 
 def _start(circuit: Circuit, alpha: float, beta: Array, c: Array, p: Values) -> Array:
     """The root of the linear part, pulled in by whichever branch limits it most."""
-    target = c + beta * p["photocurrent"]
+    target = c + beta * (p["photocurrent"] + sum(b.saturation(p) for b in circuit.branches))
     slope = alpha + beta * p["resistance_shunt"]
     if alpha == 0:  # Without a shunt there is no linear part: lend it a negligible one.
         slope = jnp.maximum(slope, positive(1e-25 * jnp.abs(target) / p["nNsVth"]))
@@ -43,16 +43,17 @@ def _solve(circuit: Circuit, alpha: float, beta: Array, c: Array, p: Values) -> 
     def newton(_: Any, state: tuple[Array, Array]) -> tuple[Array, Array]:
         vd = state[0]
         current, slope = current_and_slope(circuit, vd, p)
-        step = (c + beta * current - alpha * vd) / positive(alpha - beta * slope)
-        moved = vd + step
+        gain = 1 / positive(alpha - beta * slope)
+        step = gain * (c + beta * current - alpha * vd)
+        current += slope * step
         for branch in circuit.branches:
-            moved = branch.limit(vd, moved, p)
-        return moved, current + slope * step
+            step = branch.limit(vd, step, beta * gain, p)
+        return vd + step, current
 
     shape = jnp.broadcast_shapes(c.shape, *(value.shape for value in p.values()))
     vd = jnp.broadcast_to(_start(circuit, alpha, beta, c, p), shape)
     # A short loop fuses into one pass over the points; a long one compiles faster rolled up.
-    return jax.lax.fori_loop(0, circuit.iterations, newton, (vd, vd), unroll=circuit.iterations < 6)
+    return jax.lax.fori_loop(0, circuit.iterations, newton, (vd, vd), unroll=circuit.iterations < 4)
 
 
 @_solve.defjvp
