@@ -23,12 +23,14 @@ class Problem(NamedTuple):
     Attributes:
         cost: Maps a point of shape (n,) to a non-negative scalar.
         lower, upper: The box, each of shape (n,).
+        costs: Maps points of shape (k, n) to their costs, in memory that does not grow with k.
         quadratic: The Gauss-Newton model at a point, for the optimisers that use it.
     """
 
     cost: Callable[[Array], Array]
     lower: Array
     upper: Array
+    costs: Callable[[Array], Array]
     quadratic: Callable[[Array], Quadratic] | None = None
 
 

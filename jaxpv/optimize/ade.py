@@ -1,0 +1,70 @@
+"""Adaptive differential evolution (Chellaswamy and Ramesh 2016)."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtri
+
+from .de import trials
+from .loop import Problem
+from .population import Population, State, draws, evaluate
+
+SPREAD = 0.1
+
+
+class Adapted(NamedTuple):
+    """The centres of F and CR, and the generations for which the diversity has not changed."""
+
+    mutation: Array
+    crossover: Array
+    unchanged: Array
+
+
+@dataclass(frozen=True)
+class AdaptiveDE(Population):
+    """F and CR start at `mutation` and `crossover`, and follow success at the rate `learning`."""
+
+    population: int = 150
+    patience: Any = 320  # Long enough for a redrawn population to catch up.
+    mutation: Any = 0.5
+    crossover: Any = 0.9
+    learning: Any = 0.1
+
+    smallest: ClassVar = 4
+    tunable: ClassVar = {"mutation": (0.3, 1.0), "crossover": (0.1, 1.0), "learning": (0.01, 0.5)}
+
+    def init(self, problem: Problem, start: Array, key: Any) -> State:
+        mutation, crossover = jnp.asarray([self.mutation, self.crossover], start.dtype)
+        (members,) = draws(key, problem, self.population, 1)
+        return self.first(problem, members, Adapted(mutation, crossover, jnp.int32(0)))
+
+    def step(self, problem: Problem, state: State, key: Any, progress: Array) -> State:
+        *uniform, for_f, for_cr = draws(key, problem, self.population, 2, 6)
+        own = state.own
+        # Drawing from the Cauchy law's positive part is the same as redrawing until F > 0.
+        angle = jnp.arctan(-own.mutation / SPREAD)
+        f = jnp.clip(own.mutation + SPREAD * jnp.tan(angle + for_f * (jnp.pi / 2 - angle)), 0, 1)
+        cr = jnp.clip(own.crossover + SPREAD * ndtri(for_cr), 0, 1)
+
+        redraw = own.unchanged >= self.population
+        tried = trials(state.members, f[:, None], cr[:, None], uniform)
+        tried = jnp.where(redraw, uniform[1], tried)
+        found = evaluate(problem, tried)
+        won = (found < state.costs) & ~redraw
+        replaced = won | (redraw & (jnp.arange(self.population) != jnp.argmin(state.costs)))
+        members = jnp.where(replaced[:, None], tried, state.members)
+
+        def follow(centre: Array, values: Array, weights: Array) -> Array:
+            mean = jnp.sum(values * weights) / jnp.maximum(weights.sum(), 1e-30)
+            return jnp.where(won.any(), centre + self.learning * (mean - centre), centre)
+
+        # The diversity, a sum of distances between members, changes just when a member does.
+        own = Adapted(
+            follow(own.mutation, f, won * f),
+            follow(own.crossover, cr, won.astype(f.dtype)),
+            jnp.where(replaced.any(), 0, own.unchanged + 1),
+        )
+        costs = jnp.where(replaced, found, state.costs)
+        return self.settle(problem, state, members, costs, self.population, own)

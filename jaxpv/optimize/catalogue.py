@@ -1,0 +1,26 @@
+"""The optimisers that users can name. Each is imported when asked for, as optax is slow to load."""
+
+from importlib import import_module
+from typing import Any
+
+OPTIMISERS = {
+    "ga": "ga.GeneticAlgorithm",
+    "de": "de.DifferentialEvolution",
+    "ade": "ade.AdaptiveDE",
+    "pso": "pso.Swarm",
+    "pso-random": "pso.RandomInertia",
+    "pso-linear": "pso.LinearInertia",
+    "pso-constriction": "pso.Constriction",
+    "pso-tvac": "pso.TimeVarying",
+    "pso-mean": "pso.MeanSwarm",
+    "aoa": "aoa.Archimedes",
+    "pattern": "pattern.PatternSearch",
+    "lbfgs": "gradient.LBFGS",
+    "adam": "gradient.Adam",
+}
+
+
+def optimiser_class(name: str) -> Any:
+    """A dataclass of settings that is an `Optimiser`, with `generations` and `tunable`."""
+    module, attribute = OPTIMISERS[name].split(".")
+    return getattr(import_module(f".{module}", __package__), attribute)
