@@ -14,6 +14,10 @@ _HOMES = {
     "v_from_i": "circuits.evaluate",
     "read_curves": "io.api",
     "fit": "fitting.api",
+    "compare": "fitting.compare",
+    "plot_comparison": "fitting.plots",
+    "tune": "fitting.tune",
+    "shaded_cell": "fitting.shaded",
 }
 
 __all__ = ["InputError", "JaxpvError", "StoreError", "UsageError", "__version__"]

@@ -8,7 +8,7 @@ import click
 
 from ..errors import JaxpvError
 from ..version import __version__
-from . import fitting
+from . import fitting, research
 
 
 class Commands(click.Group):
@@ -33,6 +33,6 @@ def main() -> None:
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
-for module in (fitting,):
+for module in (fitting, research):
     for command in module.COMMANDS:
         main.add_command(command)

@@ -10,13 +10,10 @@ from . import options
 @click.command()
 @options.inputs
 @click.option("--out", metavar="STORE", help="Folder or URI for the results; else only print.")
-@click.option("--model", default="single_diode", show_default=True)
-@click.option("--method", default="auto", show_default=True)
-@click.option("--objective", default="current", show_default=True)
-@options.limits
-@options.conditions
-@options.seed
-@options.device
+@options.model
+@click.option("--method", default="auto", show_default=True, help=options.METHODS)
+@options.fitting
+@options.polish
 @click.option("--overwrite", is_flag=True, help="Replace what the store holds.")
 @options.as_json
 def fit(inputs: tuple[str, ...], out: str, overwrite: bool, as_json: bool, **given: Any) -> None:

@@ -49,6 +49,12 @@ def print_json(value: Any) -> None:
     click.echo(json.dumps(value, indent=2, default=str, allow_nan=False))
 
 
+def report_written(*paths: str | None) -> None:
+    """Say which files a command wrote."""
+    for path in filter(None, paths):
+        click.echo(f"Wrote {path}", err=True)
+
+
 inputs = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 seed = click.option("--seed", default=0, show_default=True, help="Seed of all random choices.")
@@ -63,4 +69,32 @@ conditions = together(
     click.option("--cells-in-series", type=click.IntRange(1), help="For curves without their own."),
     click.option("--temp-cell", type=float, help="In °C, for curves without their own."),
     click.option("--irradiance", type=float, help="In W/m², for curves without their own."),
+)
+objective = click.option(
+    "--objective", default="current", show_default=True, help="current, residual, power or huber."
+)
+MODELS = (
+    "single_diode, single_diode_4, single_diode_3, double_diode, double_diode_6, triple_diode, "
+    "single_diode_recombination, double_diode_recombination or bishop."
+)
+METHODS = (
+    "auto, lm, ga, de, ade, pso, pso-random, pso-linear, pso-constriction, pso-tvac, pso-mean, "
+    "aoa, pattern, lbfgs or adam."
+)
+model = click.option("--model", default="single_diode", show_default=True, help=MODELS)
+polish = click.option(
+    "--polish/--no-polish", default=True, help="Finish a search with Levenberg-Marquardt."
+)
+fitting = together(
+    objective,
+    limits,
+    conditions,
+    click.option(
+        "--two-stage", is_flag=True, help="Fit bishop's forward part, then its breakdown."
+    ),
+    click.option("--population", type=int, help="Members, for the population methods."),
+    click.option("--generations", type=int, help="The most steps that a search may take."),
+    named("--option", "options", "NAME=VALUE", float, "A method's own setting; see jaxpv tune."),
+    seed,
+    device,
 )

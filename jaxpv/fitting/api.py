@@ -21,6 +21,11 @@ def fit(
     temp_cell: float | None = None,
     irradiance: float | None = None,
     seed: int = 0,
+    population: int | None = None,
+    generations: int | None = None,
+    options: Mapping[str, float] | None = None,
+    polish: bool = True,
+    two_stage: bool = False,
     device: str = "auto",
 ) -> pd.DataFrame:
     """Fit a circuit model to each curve."""
@@ -34,6 +39,11 @@ def fit(
         temp_cell=temp_cell,
         irradiance=irradiance,
         seed=seed,
+        population=population,
+        generations=generations,
+        options=options or {},
+        polish=polish,
+        two_stage=two_stage,
         device=device,
     )
     return Fitter(settings)(from_frame(curves)).to_pandas()

@@ -7,19 +7,22 @@ import pyarrow as pa
 
 from ..circuits.keypoints import KEY_POINTS
 from ..circuits.models import BOLTZMANN, ZERO_CELSIUS, model_named
+from ..errors import UsageError
+from ..io.identity import hash_text, mix
 from ..io.points import lengths_of
 from ..io.schema import floats, with_defaults
 from . import curve
 from .assess import METRICS, assess
 from .device import Device, find_devices, share_out, take
 from .limits import checked_limits, limits_per_curve
-from .methods import method_named
+from .methods import Method
 from .objectives import objective_named
 from .padding import bucket_of, pad
 from .refine import Task
 from .results import Results
 from .settings import FitSettings
 from .space import make_box
+from .stages import diodes_in_order, in_two_stages
 
 BLOCK_CHUNKS = 16
 """A host thread takes this many chunks of curves at a time, and pools their stragglers."""
@@ -34,21 +37,47 @@ def thermal_voltage(curves: pa.Table) -> np.ndarray:
     return np.where(voltage > 0, voltage, np.nan)
 
 
+def _seeds(curves: pa.Table, seed: int, runs: np.ndarray | int) -> np.ndarray:
+    """A random key for each curve, from nothing but the seed and the curve's id."""
+    seeds = np.full(len(curves), seed % 2**64, np.uint64) + np.asarray(runs, np.uint64)
+    return mix(hash_text(curves["curve_id"]) + mix(seeds)).view(np.uint32).reshape(-1, 2)
+
+
 class Fitter:
     """Checked settings and devices, ready for any number of tables."""
 
     def __init__(self, settings: FitSettings) -> None:
         self.settings = settings
         self.model = model_named(settings.model)
-        self.method = method_named(settings.method)
+        self.method = Method(settings)
         self.objective = objective_named(settings.objective)
         self.limits = checked_limits(self.model, settings)
+        reverse = any(branch.reverse for branch in self.model.circuit.branches)
+        if settings.two_stage and not reverse:
+            raise UsageError(f"Only bishop can be fitted in two stages, not {self.model.name}.")
+        dark = self.limits.get("photocurrent") == (0, 0)
+        if dark and "d2mutau" in self.model.circuit.names:
+            raise UsageError(
+                f"{self.model.name} cannot fit dark curves, as its recombination is proportional "
+                "to the photocurrent. Use single_diode or double_diode."
+            )
+        self.free = len(self.model.parameters) - sum(
+            low == high for low, high in self.limits.values()
+        )
+        self.needs = curve.Needs(
+            max(3, self.free + 1), not reverse, dark, "photocurrent" in self.limits
+        )
         self.devices = find_devices(settings.device)
 
-    def __call__(self, curves: pa.Table) -> pa.Table:
-        """Fit curves in the native form. There is a row for each, in the same order."""
+    def __call__(self, curves: pa.Table, runs: np.ndarray | None = None) -> pa.Table:
+        """Fit curves in the native form. There is a row for each, in the same order.
+
+        With `runs`, each row adds its run to the seed, and the table has the column
+        `convergence`: the objective after each hundredth of the steps allowed.
+        """
         curves = with_defaults(curves, self.settings.defaults())
         thermal = thermal_voltage(curves)
+        seeds = _seeds(curves, self.settings.seed, 0 if runs is None else runs)
         lengths = lengths_of(curves["voltage"])
         reason = np.where(lengths == lengths_of(curves["current"]), curve.ACCEPTED, curve.UNEQUAL)
         if any(name.startswith("ideality") for name in self.limits):
@@ -61,12 +90,14 @@ class Fitter:
             width, rows = block
             whole = rows[-1] - rows[0] == len(rows) - 1
             chosen = lists.slice(rows[0], len(rows)) if whole else lists.take(rows)
-            filled = self._fit(device, chosen, width, thermal[rows])
+            filled = self._fit(device, chosen, width, thermal[rows], seeds[rows])
             return [(rows[some], columns) for some, columns in filled]
 
         blocks = self._blocks(np.where(reason == curve.ACCEPTED, bucket_of(lengths), 0))
         for filled in share_out(self.devices, fit_block, blocks):
             for rows, columns in filled:
+                if runs is None:
+                    columns.pop("convergence", None)
                 results.fill(rows, columns)
         return results.table(curves, self.model, thermal)
 
@@ -79,33 +110,44 @@ class Fitter:
             for part in np.array_split(rows, min(len(rows), rounds * len(self.devices))):
                 yield width, part
 
-    def _fit(self, device: Device, lists: pa.Table, width: int, thermal: np.ndarray) -> Filled:
+    def _fit(
+        self, device: Device, lists: pa.Table, width: int, thermal: np.ndarray, seeds: np.ndarray
+    ) -> Filled:
         circuit, work = self.model.circuit, max(width, 128)
-        limits = limits_per_curve(self.model, self.limits, thermal)
-        needed = max(3, 1 + np.count_nonzero(limits[0, :, 0] != limits[0, :, 1]))
         points = pad(lists, width)
-        curves, extent, reason = device.map(curve.normalise, (), needed, points, work=work)
+        curves, extent, reason = device.map(curve.normalise, (), self.needs, points, work=work)
         filled: Filled = [
             (np.arange(len(lists)), {"reason": np.asarray(reason), "n_points": points.length})
         ]
+        limits = limits_per_curve(self.model, self.limits, thermal)
+        limits[extent.dark, circuit.names.index("photocurrent")] = 0
         rows = np.flatnonzero(reason == curve.ACCEPTED)
         if len(rows) == 0:
             return filled
         if len(rows) < len(lists):
-            curves, extent, limits = take((curves, extent, limits), rows)
+            curves, extent, limits, seeds = take((curves, extent, limits, seeds), rows)
         box = device.map(make_box, (circuit,), None, extent, limits, work=128)
-        best = self.method(Task(device, circuit, self.objective, curves, box))
-        found = device.map(assess, (circuit,), None, curves, extent, box, best.x, work=work)
+        task = Task(device, self.model, self.objective, curves, box, seeds)
+        staged = self.settings.two_stage
+        best, history = in_two_stages(self.method, task) if staged else self.method(task)
+        x = diodes_in_order(task, np.asarray(best.x))
+        found = device.map(assess, (circuit,), None, curves, extent, box, x, work=work)
         # Rounding on the way back from normalised units must not carry a value past its bound.
         values = np.fmin(np.fmax(found.parameters, limits[..., 0]), limits[..., 1])
+        # Dark curves are fitted by relative error, which has no unit of current.
+        units = extent._replace(current=np.where(extent.dark, 1, extent.current))
         columns = {
             **dict(zip(circuit.names, values.T, strict=True)),
             **dict(zip((f"{name}_stderr" for name in circuit.names), found.stderr.T, strict=True)),
             **dict(zip(METRICS + KEY_POINTS, found.figures.T, strict=True)),
-            "objective_value": self.objective.value(best.cost / found.length, extent),
+            "objective_value": self.objective.value(best.cost / found.length, units),
+            "evaluations": best.evaluations,
             "converged": best.converged,
             "at_bound": found.at_bound,
+            "dark": extent.dark,
         }
+        if history is not None:
+            columns["convergence"] = self.objective.value(history.T / found.length, units).T
         good = np.isfinite(best.cost)
         filled.append((rows[good], take(columns, good)))
         filled.append((rows[~good], {"reason": np.asarray(curve.NO_FIT)}))

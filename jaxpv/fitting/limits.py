@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..circuits.models import Model
+from ..circuits.parameters import Parameter
 from ..errors import UsageError
 from .settings import FitSettings
 
@@ -14,10 +15,15 @@ def ideality_name(name: str) -> str | None:
     return name.replace("nNsVth", "ideality") if name.startswith("nNsVth") else None
 
 
+def limitable(model: Model) -> dict[str, Parameter]:
+    """The names that can be bounded or fixed, and the parameter that each stands for."""
+    aliases = {alias: p for p in model.parameters if (alias := ideality_name(p.name))}
+    return {p.name: p for p in model.parameters} | aliases
+
+
 def checked_limits(model: Model, settings: FitSettings) -> dict[str, tuple[float, float]]:
     """Bounds and fixed values as one range for each name, or a `UsageError`."""
-    known = {p.name: p for p in model.parameters}
-    known |= {alias: p for p in model.parameters if (alias := ideality_name(p.name))}
+    known = limitable(model)
     ranges = [*settings.bounds.items(), *((n, (v, v)) for n, v in settings.fix.items())]
     taken: set[str] = set()
     for name, (low, high) in ranges:

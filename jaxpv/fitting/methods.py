@@ -1,54 +1,111 @@
-"""The fitting methods. Each takes a batch of curves and returns each one's best point."""
+"""The fitting methods behind `--method`. Each takes a batch of curves to their best points."""
 
-from collections.abc import Callable
+import dataclasses
+import math
+from functools import partial
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
+from ..circuits.models import Circuit
 from ..errors import UsageError
-from ..optimize.loop import Best
-from .refine import Task, best_of_starts, descend, finish, improve
-from .starts import analytic_start, scattered_starts
+from ..optimize.catalogue import OPTIMISERS, optimiser_class
+from ..optimize.loop import Best, Problem, minimise
+from .auto import auto, first_guess, lm
+from .curve import Curve
+from .objectives import POINTS_AT_ONCE, Objective, make_problem
+from .refine import Task, descend, finish
+from .settings import FitSettings
+from .space import Box, from_unit_cube
 
-FIRST_STEPS = 6
-DOUBTFUL_RMSE = 0.01
-"""Above this share of Isc, a converged fit may be only a local minimum."""
+LOCAL = {"auto": auto, "lm": lm}
+METHODS = (*LOCAL, *OPTIMISERS)
+CHECKPOINTS = 100
 
 
-def _first_descent(task: Task) -> Best:
-    work = max(task.width, 128)
-    starts = task.device.map(analytic_start, (), None, task.curves, task.box, work=work)
-    return descend(task, starts, FIRST_STEPS, narrow=False)
-
-
-def _scatter(task: Task, tried: int, kept: int) -> np.ndarray:
-    static = (task.circuit, task.objective, tried, kept)
-    work = task.width * tried // kept
-    return np.asarray(
-        task.device.map(scattered_starts, static, None, task.curves, task.box, work=work)
+def _search(
+    circuit: Circuit,
+    objective: Objective,
+    kind: Any,
+    population: int | None,
+    shared: tuple[Array, dict[str, Array]],
+    curve: Curve,
+    box: Box,
+    start: Array,
+    seed: Array,
+) -> tuple[Best, Array]:
+    steps, options = shared
+    optimiser = kind(**options, **({"population": population} if population else {}))
+    key = jax.random.wrap_key_data(seed, impl="threefry2x32")
+    problem = make_problem(circuit, objective, curve, box)
+    if not population:
+        return minimise(optimiser, problem, start, steps, key, CHECKPOINTS)
+    place = partial(from_unit_cube, circuit, box)
+    cube = Problem(
+        lambda unit: problem.cost(place(unit)),
+        jnp.zeros_like(start),
+        (box.lower < box.upper).astype(start.dtype),
+        lambda units: problem.costs(place(units)),
     )
+    best, history = minimise(optimiser, cube, start, steps, key, CHECKPOINTS)
+    return best._replace(x=place(best.x)), history
 
 
-def lm(task: Task) -> Best:
-    """Levenberg-Marquardt from the analytic start."""
-    return finish(task, _first_descent(task))
+class Method:
+    """A method with its settings checked. `auto` and `lm` have none."""
 
+    def __init__(self, settings: FitSettings) -> None:
+        self.name, self.polish = settings.method, settings.polish
+        if self.name not in METHODS:
+            raise UsageError(
+                f"There is no method {self.name!r}. Choose one of: {', '.join(METHODS)}."
+            )
+        self.kind: Any = None if self.name in LOCAL else optimiser_class(self.name)
+        self.options = dataclasses.asdict(self.kind()) if self.kind else {}
+        default = self.options.pop("population", None)
+        self.population = default and (
+            default if settings.population is None else settings.population
+        )
+        if self.kind and default and self.population < self.kind.smallest:
+            raise UsageError(f"{self.name} needs a population of at least {self.kind.smallest}.")
+        if settings.generations is not None and settings.generations < 1:
+            raise UsageError("generations must be at least 1.")
+        self.generations = settings.generations or getattr(self.kind, "generations", 0)
+        for name, value in settings.options.items():
+            if name not in self.options:
+                choice = f"It has: {', '.join(self.options)}." if self.options else "It has none."
+                raise UsageError(f"{self.name} has no option {name!r}. {choice}")
+            if not 0 <= value < math.inf:
+                raise UsageError(f"The option {name} must be a number, and not negative.")
+            self.options[name] = value
 
-def auto(task: Task) -> Best:
-    """`lm`, then scattered starts for the curves on which it is in doubt."""
-    best = finish(task, _first_descent(task), (12, 50))
-    mean = best.cost / np.count_nonzero(task.curves.weight, axis=1)
-    rows = np.flatnonzero(~best.converged | ~(mean < DOUBTFUL_RMSE**2))
-    if len(rows):
-        hard = task.only(rows)
-        best = improve(best, rows, best_of_starts(hard, _scatter(hard, 32, 4), 20))
-    return finish(task, best, (50, 200))
-
-
-METHODS: dict[str, Callable[[Task], Best]] = {"auto": auto, "lm": lm}
-
-
-def method_named(name: str) -> Callable[[Task], Best]:
-    """Look a method up, or say which there are."""
-    if name not in METHODS:
-        raise UsageError(f"There is no method {name!r}. Choose one of: {', '.join(METHODS)}.")
-    return METHODS[name]
+    def __call__(self, task: Task) -> tuple[Best, np.ndarray | None]:
+        """Each curve's best point and, from a search, its cost at each checkpoint."""
+        if self.kind is None:
+            return LOCAL[self.name](task), None
+        # Population methods are given no hint: they search the box as published.
+        starts = task.box.lower if self.population else first_guess(task)
+        each = 2 if self.name == "ga" else self.population or 8
+        found, history = task.device.map(
+            _search,
+            (task.circuit, task.objective, self.kind, self.population),
+            (np.int32(self.generations), {k: np.float32(v) for k, v in self.options.items()}),
+            task.curves,
+            task.box,
+            starts,
+            task.seeds,
+            work=max(4 * min(task.width * each, POINTS_AT_ONCE), 32 * each, 4096),
+        )
+        near = descend(task, found.x, 12)
+        if self.polish:
+            best = finish(task, near, (50, 200, 1000))
+            return best._replace(evaluations=best.evaluations + found.evaluations), np.asarray(
+                history
+            )
+        # A search that has stopped may have stalled anywhere. It has converged if there is less
+        # than 0.1% of RMSE left to gain nearby.
+        arrived = (found.cost <= 1.002 * near.cost) & near.converged
+        return found._replace(converged=arrived), np.asarray(history)

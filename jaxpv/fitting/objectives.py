@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..circuits.models import Circuit
+from ..circuits.numerics import positive
 from ..circuits.parameters import Values
 from ..circuits.solver import current_at
 from ..errors import UsageError
@@ -15,6 +16,9 @@ from ..optimize.linear import gram
 from ..optimize.loop import Problem, Quadratic
 from .curve import Curve, Extent
 from .space import Box, decode
+
+POINTS_AT_ONCE = 2**15
+"""A population is evaluated in slices of about this many points."""
 
 
 def solved_error(circuit: Circuit, curve: Curve, p: Values) -> Array:
@@ -36,24 +40,45 @@ class Objective:
         error: The error at each point.
         loss: From errors to losses, and to the weights under which squares have the same slope.
         value: From the mean loss to the figure that is reported, in A or W.
+        tolerance: The share of the cost below which a step is not worth taking.
     """
 
     error: Callable[[Circuit, Curve, Values], Array]
     loss: Callable[[Array, Curve], tuple[Array, Array]]
     value: Callable[[Array, Extent], Array]
+    tolerance: float = 1e-10
 
 
 def _squares(error: Array, curve: Curve) -> tuple[Array, Array]:
     return error**2, jnp.ones_like(error)
 
 
+def _huber(error: Array, curve: Curve) -> tuple[Array, Array]:
+    """Squares up to 1.345 times the curve's noise, and linear beyond."""
+    knee, size = 1.345 * jnp.maximum(curve.noise, 5e-4), jnp.abs(error)
+    loss = jnp.where(size <= knee, error**2, knee * (2 * size - knee))
+    return loss, knee / jnp.maximum(size, knee)
+
+
+def _absolute_power(error: Array, curve: Curve) -> tuple[Array, Array]:
+    loss = jnp.abs(error * curve.voltage)
+    # Without a floor, a point that is met exactly would pin the fit for good.
+    return loss, curve.voltage**2 / (2 * positive(jnp.maximum(loss, 1e-5 * jnp.mean(loss))))
+
+
 def _root_mean(mean: Array, extent: Extent) -> Array:
     return mean**0.5 * extent.current
+
+
+def _mean_power(mean: Array, extent: Extent) -> Array:
+    return mean * extent.current * extent.voltage
 
 
 OBJECTIVES = {
     "current": Objective(solved_error, _squares, _root_mean),
     "residual": Objective(equation_error, _squares, _root_mean),
+    "power": Objective(solved_error, _absolute_power, _mean_power, tolerance=1e-8),
+    "huber": Objective(solved_error, _huber, _root_mean),
 }
 
 
@@ -88,4 +113,10 @@ def make_problem(circuit: Circuit, objective: Objective, curve: Curve, box: Box)
         total = jnp.sum(objective.loss(error * curve.weight, curve)[0])
         return jnp.where(jnp.isnan(total), jnp.inf, total)
 
-    return Problem(cost, box.lower, box.upper, lambda x: linearise(circuit, objective, curve, x)[1])
+    def costs(points: Array) -> Array:
+        return jax.lax.map(cost, points, batch_size=max(1, POINTS_AT_ONCE // len(curve.voltage)))
+
+    def quadratic(x: Array) -> Quadratic:
+        return linearise(circuit, objective, curve, x)[1]
+
+    return Problem(cost, box.lower, box.upper, costs, quadratic)

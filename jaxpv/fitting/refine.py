@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..circuits.models import Circuit
+from ..circuits.models import Circuit, Model
 from ..optimize.lm import LevenbergMarquardt
 from ..optimize.loop import Best, minimise
 from .curve import Curve
@@ -20,13 +20,19 @@ NARROW = 16
 
 
 class Task(NamedTuple):
-    """A batch of curves of one padded length, and how to fit them."""
+    """A batch of curves of one padded length, and how to fit them. Each has its own seed."""
 
     device: Device
-    circuit: Circuit
+    model: Model
     objective: Objective
     curves: Curve
     box: Box
+    seeds: np.ndarray
+
+    @property
+    def circuit(self) -> Circuit:
+        """The model's circuit."""
+        return self.model.circuit
 
     @property
     def width(self) -> int:
@@ -35,14 +41,15 @@ class Task(NamedTuple):
 
     def only(self, rows: np.ndarray) -> "Task":
         """The same task on some of its curves, which may repeat."""
-        return self._replace(curves=take(self.curves, rows), box=take(self.box, rows))
+        curves, box, seeds = take((self.curves, self.box, self.seeds), rows)
+        return self._replace(curves=curves, box=box, seeds=seeds)
 
 
 def _descend(
     circuit: Circuit, objective: Objective, steps: Any, curve: Curve, box: Box, start: Array
 ) -> Best:
     rounding = jnp.finfo(start.dtype).eps * jnp.sum(jnp.abs(curve.weight * curve.current))
-    optimiser = LevenbergMarquardt(floor=rounding * jnp.finfo(start.dtype).eps)
+    optimiser = LevenbergMarquardt(objective.tolerance, floor=rounding * jnp.finfo(start.dtype).eps)
     return minimise(optimiser, make_problem(circuit, objective, curve, box), start, steps)[0]
 
 
@@ -82,10 +89,13 @@ def finish(task: Task, best: Best, rounds: tuple[int, ...] = (12, 50, 200, 1000)
     return best
 
 
-def best_of_starts(task: Task, starts: np.ndarray | Array, steps: int) -> Best:
-    """Descend from each of a curve's starts, of shape (curves, starts, n); keep the lowest."""
+def best_of_starts(task: Task, starts: np.ndarray | Array, rounds: tuple[int, ...]) -> Best:
+    """Descend from each of a curve's starts, of shape (curves, starts, n), and keep the lowest."""
     count, each, _ = starts.shape
     every = task.only(np.repeat(np.arange(count), each))
-    found = descend(every, starts.reshape(count * each, -1), steps)
-    winners = np.arange(count) * each + found.cost.reshape(count, each).argmin(axis=1)
+    found = finish(every, descend(every, starts.reshape(count * each, -1), rounds[0]), rounds[1:])
+    costs = found.cost.reshape(count, each)
+    # Of starts that end level, take the first: the simplest model, where there are nested ones.
+    level = costs <= costs.min(axis=1, keepdims=True) * (1 + 1e-9)
+    winners = np.arange(count) * each + level.argmax(axis=1)
     return take(found, winners)._replace(evaluations=found.evaluations.reshape(count, each).sum(1))

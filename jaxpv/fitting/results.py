@@ -12,7 +12,7 @@ from .assess import METRICS
 from .curve import REJECTIONS
 from .limits import ideality_name
 
-FLAGS = ("at_bound",)
+FLAGS = ("dark", "at_bound")
 STATUSES = ("ok", "not_converged", "rejected")
 _NOT_CONVERGED = "the search stopped before it converged; these are the best parameters it found"
 
@@ -27,6 +27,8 @@ class Results:
     def fill(self, rows: np.ndarray, columns: Mapping[str, np.ndarray]) -> None:
         """Set some columns on some rows."""
         for name, values in columns.items():
+            if values.ndim > 1 and name not in self.columns:
+                self.columns[name] = np.full((self.count, values.shape[1]), np.nan)
             self.columns[name][rows] = values
 
     def table(self, curves: pa.Table, model: Model, thermal_voltage: np.ndarray) -> pa.Table:
@@ -47,7 +49,10 @@ class Results:
                 if alias := ideality_name(name):
                     columns[alias + suffix] = _floats(found[name + suffix] / thermal_voltage)
         columns |= {name: _floats(found[name]) for name in ("objective_value", *METRICS)}
-        columns["n_points"] = pa.array(np.nan_to_num(found["n_points"]).astype(np.int64))
+        for name in ("n_points", "evaluations"):
+            columns[name] = pa.array(np.nan_to_num(found[name]).astype(np.int64))
+        if "convergence" in found:
+            columns["convergence"] = pa.array(list(found["convergence"]))
         columns |= {name: _floats(found[name]) for name in KEY_POINTS}
         carried = curves.drop_columns(["voltage", "current"])
         names = [_free_name(name, columns, carried.column_names) for name in carried.column_names]

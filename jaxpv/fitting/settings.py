@@ -13,6 +13,11 @@ class FitSettings:
     method: str = "auto"
     objective: str = "current"
     seed: int = 0
+    population: int | None = None
+    generations: int | None = None
+    options: Mapping[str, float] = field(default_factory=dict)
+    polish: bool = True
+    two_stage: bool = False
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     fix: Mapping[str, float] = field(default_factory=dict)
     cells_in_series: int | None = None

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ..circuits.models import Circuit
-from ..circuits.parameters import Parameter, Values
+from ..circuits.parameters import LINEAR, Parameter, Values
 from .curve import Extent
 
 
@@ -39,6 +40,25 @@ def physical(circuit: Circuit, x: Array, extent: Extent) -> Array:
             for p in circuit.parameters
         ]
     )
+
+
+def from_unit_cube(circuit: Circuit, box: Box, unit: Array) -> Array:
+    """Coordinates for a point (..., n) of the cube that population methods search.
+
+    In the box itself, good fits lie along a thin diagonal valley in I0 and nNsVth, and in a corner
+    for the resistances. The cube spans instead each diode's current at Voc, from a millionth of Isc
+    to twenty times it, and gives small resistive losses most of the room.
+    """
+    crowded = np.array([p.scale is LINEAR and p.name != "photocurrent" for p in circuit.parameters])
+    x = box.lower + jnp.where(crowded, unit**3, unit) * (box.upper - box.lower)
+    most = jnp.where(box.upper[0] == 0, 70, 3)  # A dark sweep has no Voc; Rs limits its current.
+    for strength, steepness in circuit.diodes:
+        low, high = (
+            jnp.clip(at_voc - x[..., steepness], box.lower[strength], box.upper[strength])
+            for at_voc in (-14, most)
+        )
+        x = x.at[..., strength].set(low + unit[..., strength] * (high - low))
+    return x
 
 
 def make_box(circuit: Circuit, _: None, extent: Extent, limits: Array) -> Box:

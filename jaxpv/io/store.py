@@ -2,7 +2,6 @@
 
 import json
 import os
-import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -13,6 +12,7 @@ from pyarrow import fs
 
 from ..errors import StoreError
 from ..version import __version__
+from .files import atomic, parquet_writer
 from .location import resolve
 from .schema import conform, widen
 
@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 def stamped(table: pa.Table, settings: Mapping[str, Any]) -> pa.Table:
     """The table with the versions and settings that every file of ours carries."""
     stamp = {"format_version": FORMAT_VERSION, "jaxpv_version": __version__, "settings": settings}
-    return table.replace_schema_metadata({"jaxpv": json.dumps(stamp, sort_keys=True)})
+    return table.replace_schema_metadata({"jaxpv": json.dumps(stamp, sort_keys=True, default=str)})
 
 
 def settings_of(schema: pa.Schema, place: str) -> dict[str, Any]:
@@ -36,29 +36,6 @@ def settings_of(schema: pa.Schema, place: str) -> dict[str, Any]:
             f"This is jaxpv {__version__}; upgrade it."
         )
     return dict(stamp["settings"])
-
-
-def write_parquet(table: pa.Table, system: fs.FileSystem, path: str, scratch: str) -> None:
-    """Write a file that appears whole or not at all. `scratch` is a folder beside it."""
-    text = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
-    options = {"use_dictionary": text, "filesystem": system}
-    if not isinstance(system, fs.LocalFileSystem):  # An object appears when its upload completes.
-        buffer = pa.BufferOutputStream()
-        pq.write_table(table, buffer, use_dictionary=text)
-        with system.open_output_stream(path) as stream:
-            stream.write(buffer.getvalue())
-        return
-    draft = f"{scratch}/.{uuid.uuid4().hex}.tmp"
-    try:
-        for folder in (scratch, os.path.dirname(path)):
-            os.makedirs(folder, exist_ok=True)
-        pq.write_table(table, draft, **options)
-        with open(draft, "rb+") as file:
-            os.fsync(file.fileno())
-        os.replace(draft, path)
-    finally:
-        with suppress(OSError):
-            os.remove(draft)
 
 
 class Store:
@@ -106,9 +83,16 @@ class Store:
 
     def write(self, file: str, table: pa.Table, settings: Mapping[str, Any]) -> None:
         """Add or replace one file."""
-        with self.explaining(f"write {file}"):
-            path, scratch = f"{self.root}/{file}", f"{self.root}/_staging"
-            write_parquet(stamped(table, settings), self.system, path, scratch)
+        table = stamped(table, settings)
+        with self.writing(file) as stream, parquet_writer(stream, table.schema) as writer:
+            writer.write_table(table)
+
+    @contextmanager
+    def writing(self, file: str) -> Iterator[pa.NativeFile]:
+        """A stream that becomes one file, whole or not at all."""
+        path, scratch = f"{self.root}/{file}", f"{self.root}/_staging"
+        with self.explaining(f"write {file}"), atomic(self.system, path, scratch) as stream:
+            yield stream
 
     def remove(self, file: str) -> None:
         """Delete one file."""

@@ -1,0 +1,85 @@
+"""Pictures of curves with their fits, and of a comparison of methods."""
+
+import os
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..circuits.evaluate import i_from_v
+from ..circuits.models import model_named
+from ..errors import UsageError
+
+
+def fitted_current(fit: pd.Series, voltage: np.ndarray) -> np.ndarray:
+    """The current that a row of `fits` gives."""
+    names = [parameter.name for parameter in model_named(fit["model"]).parameters]
+    return i_from_v(voltage, fit["model"], **{name: fit[name] for name in names})
+
+
+def draw_fit(top: Axes, bottom: Axes, curve: pd.Series, fit: pd.Series) -> None:
+    """A curve and its fit above; the error at each point below. Dark curves get a log scale."""
+    voltage, current = (np.asarray(curve[name], float).ravel() for name in ("voltage", "current"))
+    flags, dark = list(fit["quality_flags"]), "dark" in fit["quality_flags"]
+    shown = np.abs if dark else np.positive
+    note = fit["message"] if fit["status"] == "rejected" else f"RMSE {fit['rmse']:.3g} A"
+    title = f"{str(fit['curve_id'])[:50]}\n{', '.join([note, *flags])}"
+    top.set_title(title, fontsize=9, parse_math=False, wrap=True)
+    top.set(ylabel="|Current| (A)" if dark else "Current (A)", yscale="log" if dark else "linear")
+    bottom.set(xlabel="Voltage (V)", ylabel="Error (%)" if dark else "Fit − measured (A)")
+    if voltage.shape == current.shape:
+        top.plot(voltage, shown(current), ".", markersize=4, color="0.35", label="measured")
+    if fit["status"] == "rejected":
+        return
+    finite = voltage[np.isfinite(voltage)]
+    grid = np.linspace(finite.min(), finite.max(), 400)
+    limits = top.get_ylim()
+    top.plot(grid, shown(fitted_current(fit, grid)), color="tab:orange", label=fit["model"])
+    top.set_ylim(limits)
+    top.legend(frameon=False, fontsize=8)
+    error = fitted_current(fit, voltage) - current
+    if dark:
+        error = 100 * error / np.where(current == 0, np.nan, np.abs(current))
+    bottom.axhline(0, color="0.7", linewidth=0.8)
+    bottom.plot(voltage, error, ".", markersize=4, color="tab:blue")
+    bottom.sharex(top)
+
+
+def plot_comparison(curves: pd.DataFrame, runs: pd.DataFrame) -> Figure:
+    """For the first curve of `jaxpv.compare`: convergence, the best fit and each point's error."""
+    runs = runs[runs["curve_id"] == runs["curve_id"].iloc[0]]
+    curve = curves[curves["curve_id"] == runs["curve_id"].iloc[0]].iloc[0]
+    best = runs.loc[runs["bic"].idxmin()]
+    figure = Figure(figsize=(13, 7.5), layout="constrained")
+    (progress, top), (relative, bottom) = figure.subplots(2, 2)
+    groups = runs.groupby(["model", "method"], sort=False)
+    for k, ((model, method), rows) in enumerate(groups):
+        label = f"{method}, {model}" if runs["model"].nunique() > 1 else method
+        colour = colormaps["tab10" if len(groups) <= 10 else "tab20"](k % 20)
+        histories = rows["convergence"].dropna() if "convergence" in rows else []
+        if len(histories):
+            low, median, high = np.nanpercentile(np.stack(histories), [25, 50, 75], axis=0)
+            share = np.linspace(1, 100, len(median))
+            progress.plot(share, median, color=colour, label=label)
+            progress.fill_between(share, low, high, color=colour, alpha=0.15, linewidth=0)
+        else:
+            progress.axhline(rows["objective_value"].median(), color=colour, ls=":", label=label)
+    progress.set(yscale="log", xlabel="Generations used (% of the limit)", ylabel="Objective")
+    progress.set_title("Convergence before any polish: median and quartiles", fontsize=9)
+    progress.legend(frameon=False, fontsize=8, ncols=1 + len(groups) // 9)
+    draw_fit(top, bottom, curve, best)
+    current = np.where(curve["current"] == 0, np.nan, curve["current"])
+    share = np.abs(fitted_current(best, curve["voltage"]) / current - 1)
+    relative.semilogy(curve["voltage"], 100 * share, ".", markersize=4)
+    relative.set(xlabel="Voltage (V)", ylabel="Relative error of the best fit (%)")
+    return figure
+
+
+def save_figure(figure: Figure, path: str) -> None:
+    """Write a figure in the format that the file's ending names."""
+    if os.path.splitext(path)[1][1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise UsageError(f"Cannot draw into {path}. End its name with .png, .pdf or .svg.")
+    os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
+    figure.savefig(path, dpi=110)
