@@ -1,6 +1,8 @@
 """What the benchmarks share: curves of real modules, a stopwatch and a table printer."""
 
 import os
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -9,6 +11,7 @@ import pandas as pd
 import pvlib
 
 FIVE = ["photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth"]
+JAXPV = (sys.executable, "-m", "jaxpv")
 DATA = Path(os.environ.get("JAXPV_TEST_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 
 
@@ -50,3 +53,16 @@ def show(title, rows):
     """Print a list of dicts as a table."""
     table = pd.DataFrame(rows).to_string(index=False, na_rep="", float_format="{:,.6g}".format)
     print(f"\n{title}\n{table}", flush=True)
+
+
+def measured(*command):
+    """A command's seconds and peak memory in MiB, as a process of its own."""
+    launcher = (
+        "import resource, subprocess, sys, time; began = time.perf_counter();"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    # A small process in between keeps this one's own memory out of the figure.
+    printed = subprocess.check_output([sys.executable, "-c", launcher, *map(str, command)])
+    seconds, kibibytes = map(float, printed.split())
+    return seconds, kibibytes / 1024

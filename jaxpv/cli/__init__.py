@@ -1,6 +1,7 @@
 """The `jaxpv` command. Commands import what they need when they run, so `--help` is quick."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,11 @@ import click
 
 from ..errors import JaxpvError
 from ..version import __version__
-from . import fitting, research
+from . import curves, fitting, research
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
 
 
 class Commands(click.Group):
@@ -16,7 +21,9 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
         except BrokenPipeError:
             raise
         except (JaxpvError, OSError) as error:
@@ -33,6 +40,6 @@ def main() -> None:
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
-for module in (fitting, research):
+for module in (fitting, curves, research):
     for command in module.COMMANDS:
         main.add_command(command)

@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import fields
+from functools import wraps
 from typing import Any
 
 import click
@@ -98,3 +100,32 @@ fitting = together(
     seed,
     device,
 )
+dates = together(
+    click.option("--date-format", help="day-first, month-first, or like '%d/%m/%Y %H:%M'."),
+    click.option("--timezone", help="Of times without one, like Europe/Madrid. Default: UTC."),
+)
+_reading = together(
+    named("--column", "columns", "ROLE=NAME", str, "Which column is the voltage, current, ..."),
+    named("--unit", "units", "ROLE=UNIT", str, "A column's unit, like current=mA."),
+    dates,
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option("--delimiter", help="A character, 'tab' or 'space'."),
+    click.option("--encoding", help="A code page, like cp1251."),
+    click.option("--sheet", help="Read only this worksheet."),
+    click.option("--area", type=float, help="In cm², to turn current density into current."),
+    click.option("--weather", metavar="FILE", help="Join this table by the nearest time."),
+    click.option("--weather-tolerance", default=600.0, show_default=True, help="In seconds."),
+    click.option("--modules", metavar="FILE", help="Join this table by module_id."),
+)
+
+
+def reading(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The options of `jaxpv.read_curves`, which the command receives as the dict `reading`."""
+
+    @wraps(command)
+    def gathered(**given: Any) -> Any:
+        from ..io.reading.options import ReadOptions
+
+        return command(reading={f.name: given.pop(f.name) for f in fields(ReadOptions)}, **given)
+
+    return _reading(gathered)

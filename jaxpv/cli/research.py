@@ -23,8 +23,15 @@ def _names(text: str) -> list[str]:
 @click.option("--plot", metavar="FILE.png", help="The picture; by default beside --out.")
 @options.fitting
 @options.polish
+@options.reading
 def compare(
-    inputs: tuple[str, ...], methods: str, models: str, out: str, plot: str, **given: Any
+    inputs: tuple[str, ...],
+    methods: str,
+    models: str,
+    out: str,
+    plot: str,
+    reading: Any,
+    **given: Any,
 ) -> None:
     """Compare methods over seeded runs, and rank models by BIC."""
     from ..fitting.compare import describe
@@ -32,7 +39,7 @@ def compare(
     from ..io.location import is_uri
     from ..io.save import save_table
 
-    curves = jaxpv.read_curves(inputs)
+    curves = jaxpv.read_curves(inputs, **reading)
     runs = jaxpv.compare(curves, _names(methods), _names(models), **given)
     click.echo(describe(runs))
     if out:
@@ -51,10 +58,11 @@ def compare(
 @click.option("--particles", default=8, show_default=True, help="Size of the outer swarm.")
 @click.option("--iterations", default=6, show_default=True, help="Steps of the outer swarm.")
 @options.fitting
+@options.reading
 @options.as_json
-def tune(inputs: tuple[str, ...], as_json: bool, **given: Any) -> None:
+def tune(inputs: tuple[str, ...], as_json: bool, reading: Any, **given: Any) -> None:
     """Find a method's best settings for some curves, with an outer particle swarm."""
-    found = jaxpv.tune(jaxpv.read_curves(inputs), **given)
+    found = jaxpv.tune(jaxpv.read_curves(inputs, **reading), **given)
     if as_json:
         return options.print_json(found)
     for name in ("default", "tuned"):
@@ -73,11 +81,14 @@ def tune(inputs: tuple[str, ...], as_json: bool, **given: Any) -> None:
 @click.argument("unshaded")
 @click.option("--cells-in-series", type=click.IntRange(1), help="If the files do not say.")
 @click.option("--out", metavar="FILE.parquet", required=True, help="The cell's curve.")
-def shaded_cell(shaded: str, unshaded: str, cells_in_series: int | None, out: str) -> None:
+@options.reading
+def shaded_cell(
+    shaded: str, unshaded: str, cells_in_series: int | None, out: str, reading: Any
+) -> None:
     """Derive a shaded cell's curve from two sweeps of a module without bypass diodes."""
     from ..io.save import save_table
 
-    sweeps = [jaxpv.read_curves(path) for path in (shaded, unshaded)]
+    sweeps = [jaxpv.read_curves(path, **reading) for path in (shaded, unshaded)]
     save_table(jaxpv.shaded_cell(*sweeps, cells_in_series), out, {})
     options.report_written(out)
 

@@ -1,72 +1,150 @@
-"""Curves from Parquet and CSV files or DataFrames, as batches in the native form."""
+"""Curves from files or DataFrames, as batches in the native form."""
 
-import glob
-from collections.abc import Iterable, Iterator
-from itertools import chain
-from pathlib import Path
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import islice
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
-import pyarrow.parquet as pq
 
 from ..errors import InputError
-from .grouping import group_points
-from .points import POINTS
-from .schema import PER_CURVE, complete, put
+from .points import POINTS, lengths_of
+from .reading.curves import scaled, sheet_curves
+from .reading.dates import DateReader
+from .reading.faults import naming
+from .reading.heading import curve_watcher
+from .reading.joins import Joins
+from .reading.options import ReadOptions
+from .reading.roles import Columns
+from .reading.sheet import Sheet
+from .reading.sources import find_files, open_sheets
+from .reading.typed import frame_sheet
+from .schema import complete, concatenate, floats, put
 
-ALIASES = {"voltage_V": "voltage", "current_A": "current"}
-
-
-def find_files(inputs: Iterable[str]) -> list[str]:
-    """The files that paths, folders and globs stand for."""
-    files: list[str] = []
-    for name in inputs:
-        matches = [name] if Path(name).exists() else sorted(glob.glob(name, recursive=True))
-        for match in map(Path, matches or [name]):
-            inside = sorted(match.rglob("*")) if match.is_dir() else [match]
-            files += [str(file) for file in inside if not file.is_dir()]
-    return list(dict.fromkeys(files))
+BATCH_CURVES, BATCH_POINTS = 16384, 2**22
 
 
-def _typed(table: pa.Table) -> pa.Table:
-    table = table.rename_columns([ALIASES.get(name, name) for name in table.column_names])
-    for name in ("voltage", "current"):
-        if name not in table.column_names:
-            raise InputError(f"there is no column {name!r} among {table.column_names}")
-        column = table[name]
-        if pa.types.is_string(column.type):
-            column = pc.split_pattern_regex(pc.utf8_trim(column, "[] "), r"[,\s]+")
-        table = put(table, name, column.cast(POINTS if column.type.num_fields else pa.float64()))
-    for field in PER_CURVE:
-        if field.name in table.column_names:
-            table = put(table, field.name, table[field.name].cast(field.type))
-    return table
+def _per_device(curves: pa.Table, area: float | None, notes: list[str]) -> pa.Table:
+    """Current densities as currents, wherever the area is known."""
+    if "current_unit" not in curves.column_names:
+        return curves
+    known = (
+        floats(curves["area"]) if "area" in curves.column_names else np.full(len(curves), np.nan)
+    )
+    known = np.full(len(curves), area) if area else known
+    dense = np.asarray(pc.is_valid(curves["current_unit"]))
+    convert = dense & (known > 0)
+    if convert.any():
+        curves = put(curves, "current", scaled(curves["current"], np.where(convert, 1 / known, 1)))
+        curves = put(curves, "area", pa.array(known, from_pandas=True))
+    if not (dense & ~convert).any():
+        return curves.drop_columns("current_unit")
+    notes.append("warning: currents are per cm², as no area is known; give it with --area")
+    return put(curves, "current_unit", pc.if_else(convert, None, curves["current_unit"]))
 
 
-def _native(batches: Iterator[pa.Table]) -> Iterator[pa.Table]:
-    batches = map(_typed, batches)
-    for first in batches:
-        batches = chain([first], batches)
-        if first["voltage"].type != POINTS:
-            keys = [n for n in ("curve_id", "module_id", "timestamp") if n in first.column_names]
-            batches = group_points(batches, keys)
-        yield from map(complete, batches)
+class Reader:
+    """Reads any number of files under one set of options.
+
+    Attributes:
+        notes: How the last file was understood. Those that start with "warning" need attention.
+    """
+
+    def __init__(self, options: ReadOptions | None = None) -> None:
+        options = options or ReadOptions()
+        self.joins = Joins(options)
+        own = (
+            {
+                role: value
+                for role, value in given.items()
+                if not role.startswith(("weather.", "modules."))
+            }
+            for given in (options.columns, options.units)
+        )
+        self.options = replace(options, columns=next(own), units=next(own))
+        self.notes: list[str] = []
+
+    def files(self, inputs: Iterable[str], besides: str | None = None) -> list[str]:
+        """The files that some inputs stand for, less the joined tables and `besides`."""
+        return find_files(inputs, [self.options.weather, self.options.modules, besides])
+
+    def batches(self, file: str, row_groups: Sequence[int] | None = None) -> Iterator[pa.Table]:
+        """A file's curves, a batch at a time."""
+        watch = curve_watcher(self.options)
+        with naming(file):
+            count = 0
+            for curves in self._curves(
+                lambda notes: open_sheets(file, self.options, watch, True, notes, row_groups)
+            ):
+                count += len(curves)
+                yield curves
+            if count == 0 and "Parquet" not in self.notes:
+                raise InputError(
+                    "it has no rows of voltage and current. If they are there under other names, "
+                    "give those with --column voltage=NAME --column current=NAME."
+                )
+
+    def frame(self, frame: pd.DataFrame) -> pa.Table:
+        """A DataFrame's curves."""
+        with naming("the curves"):
+            return concatenate(list(self._curves(lambda _: [frame_sheet(frame)])) or [no_curves()])
+
+    def _curves(self, sheets: Callable[[list[str]], Iterable[Sheet]]) -> Iterator[pa.Table]:
+        notes = self.notes = list[str]()
+        dates = DateReader(self.options)
+
+        def again(number: int) -> Iterator[pa.Table]:
+            for sheet in islice(sheets([]), number, number + 1):
+                yield from sheet.batches
+
+        for number, sheet in enumerate(sheets(notes)):
+            if (first := sheet.peek()) is None:
+                continue
+            for curves in sheet_curves(
+                Columns(sheet, first, self.options, dates, notes, partial(again, number))
+            ):
+                if sheet.name and len(curves) == 1 and "sheet" not in curves.column_names:
+                    curves = curves.append_column("sheet", pa.repeat(sheet.name, len(curves)))
+                curves = _per_device(self.joins(complete(curves), notes), self.options.area, notes)
+                notes[:] = list(dict.fromkeys(notes))
+                yield complete(curves)
+
+    def warnings(self, file: str) -> list[str]:
+        """The notes on the last file that need attention."""
+        return [f"{file}: {note[9:]}" for note in self.notes if note.startswith("warning: ")]
 
 
-def read_batches(path: str) -> Iterator[pa.Table]:
-    """A file's curves, a batch at a time."""
-    try:
-        if path.endswith(".parquet"):
-            batches = pq.ParquetFile(path).iter_batches(16384)
-        else:
-            batches = pyarrow.csv.open_csv(path)
-        yield from _native(pa.Table.from_batches([batch]) for batch in batches)
-    except (InputError, pa.ArrowException, OSError) as error:
-        raise InputError(f"{path}: {error}") from error
+def no_curves() -> pa.Table:
+    """The native form without rows."""
+    return complete(pa.table({"voltage": pa.array([], POINTS), "current": pa.array([], POINTS)}))
 
 
 def from_frame(frame: pd.DataFrame) -> pa.Table:
-    """A DataFrame's curves."""
-    return pa.concat_tables(_native(iter([pa.Table.from_pandas(frame, preserve_index=False)])))
+    """A DataFrame's curves, with no options."""
+    return Reader().frame(frame)
+
+
+def with_source(curves: pa.Table, file: str) -> pa.Table:
+    """Curves that say which file they came from, unless they do already."""
+    if "source_file" in curves.column_names:
+        return curves
+    name = os.fsencode(file.partition("?")[0] if "://" in file else file).decode(errors="replace")
+    return complete(curves.append_column("source_file", pa.repeat(name, len(curves))))
+
+
+def coalesced(batches: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    """Small batches joined into ones that are worth fitting or writing."""
+    held: list[pa.Table] = []
+    curves = points = 0
+    for batch in batches:
+        held.append(batch)
+        curves, points = curves + len(batch), points + lengths_of(batch["voltage"]).sum()
+        if curves >= BATCH_CURVES // 2 or points >= BATCH_POINTS // 2:
+            yield concatenate(held)
+            held, curves, points = [], 0, 0
+    if held:
+        yield concatenate(held)

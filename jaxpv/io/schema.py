@@ -84,5 +84,7 @@ def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
 
 def concatenate(tables: Sequence[pa.Table]) -> pa.Table:
     """Tables end to end, with every column that any of them has."""
+    if all(table.schema == tables[0].schema for table in tables):
+        return pa.concat_tables(tables)
     schema = reduce(widen, (table.schema for table in tables))
     return pa.concat_tables(conform(table, schema) for table in tables)

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pyarrow import fs
 
@@ -14,7 +15,7 @@ from ..errors import StoreError
 from ..version import __version__
 from .files import atomic, parquet_writer
 from .location import resolve
-from .schema import conform, widen
+from .schema import concatenate, conform, widen
 
 FORMAT_VERSION = 1
 
@@ -80,6 +81,17 @@ class Store:
             settings_of(source.schema_arrow, f"{self.location}/{file}")
             names = source.schema_arrow.names
             return source.read(columns and [name for name in columns if name in names])
+
+    def table(
+        self, name: str, columns: Sequence[str] | None = None, where: pc.Expression | None = None
+    ) -> pa.Table:
+        """One of the store's tables, or some of its columns and rows."""
+        files = self.files(name)
+        if not files:
+            maker = "jaxpv fit INPUT --out" if name == "fits" else "jaxpv trends"
+            raise StoreError(f"{self.location} has no {name}. Run {maker} {self.location} first.")
+        parts = (self.read(file, columns) for file in files)
+        return concatenate([part if where is None else part.filter(where) for part in parts])
 
     def write(self, file: str, table: pa.Table, settings: Mapping[str, Any]) -> None:
         """Add or replace one file."""

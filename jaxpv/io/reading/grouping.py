@@ -9,8 +9,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .identity import hash_text, mix
-from .points import as_lists
+from ...errors import InputError
+from ..identity import hash_text, mix
+from ..points import as_lists
+from ..schema import concatenate
+from .options import MOST_POINTS
 
 BATCH_POINTS = 2**21
 """Curves are handed on in batches of about this many points."""
@@ -25,21 +28,41 @@ def _keys(points: pa.Table, names: Sequence[str]) -> np.ndarray:
     return keys
 
 
+def too_long(points: int) -> InputError:
+    """The error for a curve over the limit."""
+    return InputError(
+        f"a curve has {points:,} points or more, and the limit is {MOST_POINTS:,}. "
+        "If that is many curves, name the column that tells them apart with --column curve_id=NAME."
+    )
+
+
 def _collapse(points: pa.Table, lengths: np.ndarray) -> pa.Table:
-    """Runs of rows to curves. Each other column takes the first value that the run has."""
+    """Runs of rows to curves.
+
+    Irradiance and temperature are averaged. Any other column takes the first value of its run,
+    unless it is a number that changes along most curves, and so says nothing of a curve.
+    """
     starts = np.cumsum(lengths) - lengths
     columns = {}
     for name in points.column_names:
-        column = points[name]
+        column = points[name].combine_chunks()
         if name in ("voltage", "current"):
-            columns[name] = as_lists(column.combine_chunks(), lengths)
+            columns[name] = as_lists(column, lengths)
             continue
-        rows = starts
-        if column.null_count:
-            present = np.where(np.asarray(pc.is_valid(column)), np.arange(len(points)), len(points))
-            first = np.minimum.reduceat(present, starts)
-            rows = np.where(first < len(points), first, starts)
-        columns[name] = column.take(rows)
+        valid = np.asarray(pc.is_valid(column))
+        first = np.minimum.reduceat(np.where(valid, np.arange(len(points)), len(points)), starts)
+        columns[name] = column.take(np.where(first < len(points), first, starts))
+        if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+            base = columns[name].cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+            values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+            change = np.nan_to_num(values - np.repeat(base, lengths))
+            if name in ("irradiance", "temp_cell"):
+                counts = np.maximum(np.add.reduceat(valid, starts, dtype=int), 1)
+                columns[name] = pa.array(
+                    base + np.add.reduceat(change, starts) / counts, from_pandas=True
+                )
+            elif np.logical_or.reduceat(change != 0, starts).mean() > 0.5:
+                del columns[name]
     return pa.table(columns)
 
 
@@ -51,6 +74,7 @@ def group_points(batches: Iterable[pa.Table], names: Sequence[str]) -> Iterator[
     with tempfile.TemporaryDirectory(prefix="jaxpv-") as folder:
         runs: list[np.ndarray] = []
         sizes: list[np.ndarray] = []
+        open_run, last_key = 0, None
         for batch in filter(len, batches):
             codes, keys = pd.factorize(_keys(batch, names))
             if (np.diff(codes) < 0).any():
@@ -59,6 +83,10 @@ def group_points(batches: Iterable[pa.Table], names: Sequence[str]) -> Iterator[
                 spill.write_table(batch)
             runs.append(keys)
             sizes.append(np.bincount(codes).astype(np.int32))
+            open_run = sizes[-1][-1] + (open_run if len(keys) == 1 and keys[0] == last_key else 0)
+            last_key = keys[-1]
+            if open_run > MOST_POINTS:
+                raise too_long(int(open_run))
         if not runs:
             return
         curve_of_run = pd.factorize(np.concatenate(runs))[0]
@@ -75,7 +103,7 @@ def group_points(batches: Iterable[pa.Table], names: Sequence[str]) -> Iterator[
                     with pa.OSFile(str(Path(folder, str(k)))) as spill:
                         pieces.append(pa.ipc.open_file(spill).read_all().filter(wanted))
                     owners.append(owner[wanted])
-            points, owner = pa.concat_tables(pieces), np.concatenate(owners)
+            points, owner = concatenate(pieces), np.concatenate(owners)
             if (np.diff(owner) < 0).any():
                 points = points.take(np.argsort(owner, kind="stable"))
             yield _collapse(points, lengths[first:last])

@@ -1,0 +1,46 @@
+"""A table as a source finds it, before its columns have a meaning."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+
+import pyarrow as pa
+
+LINE = "line"
+"""The column of a batch that says where each row came from. The others are named by position."""
+
+
+@dataclass
+class Sheet:
+    """One table of a file.
+
+    Attributes:
+        labels: The text over each column, with any unit from a row below in brackets.
+        batches: Its rows.
+        name: The name of the worksheet or block, if the file has several.
+        groups: The text in the row above the labels, if there is such a row.
+        facts: Keys and values from a header block.
+        typed: Whether the columns came with types, rather than as text.
+        unit: What to call a row in a message.
+    """
+
+    labels: list[str]
+    batches: Iterator[pa.Table]
+    name: str | None = None
+    groups: list[str] = field(default_factory=list)
+    facts: list[tuple[str, str]] = field(default_factory=list)
+    typed: bool = False
+    unit: str = "line"
+
+    def peek(self) -> pa.Table | None:
+        """The first batch that has rows, without using it up."""
+        for first in self.batches:
+            if len(first):
+                self.batches = chain([first], self.batches)
+                return first
+        return None
+
+
+def positional(columns: list[pa.Array], lines: pa.Array) -> pa.Table:
+    """A batch of a sheet."""
+    return pa.table([*columns, lines], names=[*map(str, range(len(columns))), LINE])
