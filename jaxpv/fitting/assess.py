@@ -14,6 +14,8 @@ from .objectives import OBJECTIVES, linearise
 from .space import Box, decode, physical
 
 METRICS = ("rmse", "mbe", "mape", "maep")
+POOR = 0.01
+"""A fit is poor if its RMSE is above this share of Isc, and above twice the noise."""
 
 
 class Assessment(NamedTuple):
@@ -24,6 +26,7 @@ class Assessment(NamedTuple):
     figures: Array
     length: Array
     at_bound: Array
+    poor: Array
 
 
 def assess(
@@ -55,4 +58,6 @@ def assess(
     stderr = jnp.where(free, jnp.where(jnp.isnan(stderr), jnp.inf, stderr), 0)
     margin = 1e-9 * (box.upper - box.lower)
     at_bound = free & ((x <= box.lower + margin) | (x >= box.upper - margin))
-    return Assessment(parameters, stderr, figures, count, at_bound.any())
+    allowed = jnp.maximum(jnp.where(extent.dark, 10 * POOR, POOR), 2 * curve.noise)
+    poor = model.cost / count > allowed**2
+    return Assessment(parameters, stderr, figures, count, at_bound.any(), poor)

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .artefacts import clamped_tail, false_points
 from .padding import Points
 
 REJECTIONS = (
@@ -94,8 +95,8 @@ def _noise(rough: Array, defined: Array) -> Array:
     return scale
 
 
-def normalise(needs: Needs, points: Points) -> tuple[Curve, Extent, Array]:
-    """Scale and weight a curve, and give the reason to reject it, if any."""
+def normalise(needs: Needs, points: Points) -> tuple[Curve, Extent, dict[str, Array]]:
+    """Scale and weight a curve. Also give the `reason` to reject it, and its artefacts' flags."""
     v, i = jnp.asarray(points.voltage), jnp.asarray(points.current)
     real = jnp.arange(len(v)) < points.length
     last = jnp.maximum(points.length - 1, 0)
@@ -127,5 +128,24 @@ def normalise(needs: Needs, points: Points) -> tuple[Curve, Extent, Array]:
     quiet = defined & (jnp.abs(v) < 0.15)
     floor = 30 * jnp.sum(jnp.abs(rough) * quiet) / jnp.maximum(quiet.sum(dtype=v.dtype), 1) + 1e-12
     weight = jnp.where(real, jnp.where(dark, 1 / (jnp.abs(i) + floor), 1), 0)
-    curve = Curve(v, i, weight, _noise(rough * weight, defined))
-    return curve, Extent(v_unit, i_unit, jnp.maximum(-v_low / v_unit, 0), dark), reason
+    noise = _noise(rough * weight, defined)
+
+    false = false_points(v, i, real, noise) & ~dark
+    clamped = clamped_tail(v, i, real, jnp.where(dark, 1, noise))
+    left = jnp.sum(real & ~false & ~clamped, dtype=v.dtype)
+    enough = left >= needs.points
+    weight = jnp.where((false | clamped) & enough, 0, weight)
+    # A clamped tail or a spike must not set the units.
+    v_gain = jnp.where(clamped.any() & enough & ~dark, jnp.max(jnp.where(weight > 0, v, 0.5)), 1)
+    i_gain = jnp.where(
+        false.any() & enough, jnp.max(jnp.where((weight > 0) & (v >= 0), i, 0.01)), 1
+    )
+    curve = Curve(v * (1 / v_gain), i * (1 / i_gain), weight, noise / i_gain)
+    v_unit, i_unit = v_unit * v_gain, i_unit * i_gain
+    found = {
+        "reason": reason,
+        "n_points": jnp.where(enough, left, points.length),
+        "false_point": false.any() & enough,
+        "clamped_tail": clamped.any() & enough,
+    }
+    return curve, Extent(v_unit, i_unit, jnp.maximum(-v_low / v_unit, 0), dark), found

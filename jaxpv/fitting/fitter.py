@@ -20,6 +20,7 @@ from .objectives import objective_named
 from .padding import bucket_of, pad
 from .refine import Task
 from .results import Results
+from .screening import inspect
 from .settings import FitSettings
 from .space import make_box
 from .stages import diodes_in_order, in_two_stages
@@ -115,17 +116,16 @@ class Fitter:
     ) -> Filled:
         circuit, work = self.model.circuit, max(width, 128)
         points = pad(lists, width)
-        curves, extent, reason = device.map(curve.normalise, (), self.needs, points, work=work)
-        filled: Filled = [
-            (np.arange(len(lists)), {"reason": np.asarray(reason), "n_points": points.length})
-        ]
+        curves, extent, seen = device.map(inspect, (), self.needs, points, work=work)
+        known = {name: np.asarray(seen.pop(name)) for name in ("reason", "n_points")}
+        filled: Filled = [(np.arange(len(lists)), known)]
         limits = limits_per_curve(self.model, self.limits, thermal)
         limits[extent.dark, circuit.names.index("photocurrent")] = 0
-        rows = np.flatnonzero(reason == curve.ACCEPTED)
+        rows = np.flatnonzero(known["reason"] == curve.ACCEPTED)
         if len(rows) == 0:
             return filled
         if len(rows) < len(lists):
-            curves, extent, limits, seeds = take((curves, extent, limits, seeds), rows)
+            curves, extent, seen, limits, seeds = take((curves, extent, seen, limits, seeds), rows)
         box = device.map(make_box, (circuit,), None, extent, limits, work=128)
         task = Task(device, self.model, self.objective, curves, box, seeds)
         staged = self.settings.two_stage
@@ -135,7 +135,7 @@ class Fitter:
         # Rounding on the way back from normalised units must not carry a value past its bound.
         values = np.fmin(np.fmax(found.parameters, limits[..., 0]), limits[..., 1])
         # Dark curves are fitted by relative error, which has no unit of current.
-        units = extent._replace(current=np.where(extent.dark, 1, extent.current))
+        units = extent._replace(current=extent.current**~extent.dark)
         columns = {
             **dict(zip(circuit.names, values.T, strict=True)),
             **dict(zip((f"{name}_stderr" for name in circuit.names), found.stderr.T, strict=True)),
@@ -144,7 +144,8 @@ class Fitter:
             "evaluations": best.evaluations,
             "converged": best.converged,
             "at_bound": found.at_bound,
-            "dark": extent.dark,
+            "poor_fit": found.poor,
+            **seen,
         }
         if history is not None:
             columns["convergence"] = self.objective.value(history.T / found.length, units).T

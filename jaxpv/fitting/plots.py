@@ -12,6 +12,8 @@ from ..circuits.evaluate import i_from_v
 from ..circuits.models import model_named
 from ..errors import UsageError
 
+MOST_PLOTS = 48
+
 
 def fitted_current(fit: pd.Series, voltage: np.ndarray) -> np.ndarray:
     """The current that a row of `fits` gives."""
@@ -25,10 +27,13 @@ def draw_fit(top: Axes, bottom: Axes, curve: pd.Series, fit: pd.Series) -> None:
     flags, dark = list(fit["quality_flags"]), "dark" in fit["quality_flags"]
     shown = np.abs if dark else np.positive
     note = fit["message"] if fit["status"] == "rejected" else f"RMSE {fit['rmse']:.3g} A"
-    title = f"{str(fit['curve_id'])[:50]}\n{', '.join([note, *flags])}"
-    top.set_title(title, fontsize=9, parse_math=False, wrap=True)
+    names = [
+        os.path.basename(str(fit[n])) for n in ("source_file", "sweep") if pd.notna(fit.get(n))
+    ]
+    title = f"{' '.join([*names, str(fit['curve_id'])])[-60:]}\n{', '.join([note, *flags])}"
+    top.set_title(title, fontsize=9, parse_math=False)
     top.set(ylabel="|Current| (A)" if dark else "Current (A)", yscale="log" if dark else "linear")
-    bottom.set(xlabel="Voltage (V)", ylabel="Error (%)" if dark else "Fit − measured (A)")
+    bottom.set(xlabel="Voltage (V)", ylabel="Error (%)" if dark else "Error (A)")
     if voltage.shape == current.shape:
         top.plot(voltage, shown(current), ".", markersize=4, color="0.35", label="measured")
     if fit["status"] == "rejected":
@@ -44,7 +49,27 @@ def draw_fit(top: Axes, bottom: Axes, curve: pd.Series, fit: pd.Series) -> None:
         error = 100 * error / np.where(current == 0, np.nan, np.abs(current))
     bottom.axhline(0, color="0.7", linewidth=0.8)
     bottom.plot(voltage, error, ".", markersize=4, color="tab:blue")
+    if {"false_point", "clamped_tail"}.intersection(flags) and not dark and fit["rmse"] > 0:
+        bottom.set_ylim(-6 * fit["rmse"], 6 * fit["rmse"])  # The artefacts would flatten the rest.
     bottom.sharex(top)
+
+
+def plot_fits(curves: pd.DataFrame, fits: pd.DataFrame) -> Figure:
+    """Each curve with its fit and residuals. The two tables have the same curves, row for row."""
+    if not 0 < len(curves) <= MOST_PLOTS or len(fits) != len(curves):
+        raise UsageError(f"Plot 1 to {MOST_PLOTS} curves at a time, each with its row of fits.")
+    across = min(len(curves), 3)
+    down = -(-len(curves) // across)
+    figure = Figure(figsize=(max(4.6 * across, 7), 4.8 * down), layout="constrained")
+    axes = figure.subplots(2 * down, across, squeeze=False, height_ratios=[3, 1] * down)
+    for k in range(down * across):
+        top, bottom = axes[2 * (k // across) :][:2, k % across]
+        if k < len(curves):
+            draw_fit(top, bottom, curves.iloc[k], fits.iloc[k])
+        else:
+            top.remove()
+            bottom.remove()
+    return figure
 
 
 def plot_comparison(curves: pd.DataFrame, runs: pd.DataFrame) -> Figure:

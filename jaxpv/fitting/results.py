@@ -8,11 +8,26 @@ import pyarrow as pa
 
 from ..circuits.keypoints import KEY_POINTS
 from ..circuits.models import Model
+from ..io.schema import floats
 from .assess import METRICS
 from .curve import REJECTIONS
 from .limits import ideality_name
 
-FLAGS = ("dark", "at_bound")
+FLAGS = (
+    "stepped",
+    "low_light",
+    "noisy",
+    "incomplete",
+    "at_bound",
+    "poor_fit",
+    "implausible_irradiance",
+    "implausible_temperature",
+    "false_point",
+    "clamped_tail",
+    "dark",
+    "per_cm2",
+)
+LOW_LIGHT = 150.0
 STATUSES = ("ok", "not_converged", "rejected")
 _NOT_CONVERGED = "the search stopped before it converged; these are the best parameters it found"
 
@@ -41,7 +56,7 @@ class Results:
             "model": pa.repeat(model.name, self.count),
             "status": pa.array(STATUSES).take(status),
             "message": pa.array([*REJECTIONS, _NOT_CONVERGED]).take(message),
-            "quality_flags": self._flags(),
+            "quality_flags": self._flags(curves),
         }
         for suffix in ("", "_stderr"):
             for name in (parameter.name for parameter in model.parameters):
@@ -49,16 +64,23 @@ class Results:
                 if alias := ideality_name(name):
                     columns[alias + suffix] = _floats(found[name + suffix] / thermal_voltage)
         columns |= {name: _floats(found[name]) for name in ("objective_value", *METRICS)}
-        for name in ("n_points", "evaluations"):
+        for name in ("n_points", "n_steps", "evaluations"):
             columns[name] = pa.array(np.nan_to_num(found[name]).astype(np.int64))
         if "convergence" in found:
             columns["convergence"] = pa.array(list(found["convergence"]))
         columns |= {name: _floats(found[name]) for name in KEY_POINTS}
+        columns |= {f"measured_{name}": _floats(found[f"measured_{name}"]) for name in KEY_POINTS}
         carried = curves.drop_columns(["voltage", "current"])
         names = [_free_name(name, columns, carried.column_names) for name in carried.column_names]
         return pa.table([*carried.columns, *columns.values()], names=[*names, *columns])
 
-    def _flags(self) -> pa.Array:
+    def _flags(self, curves: pa.Table) -> pa.Array:
+        light, heat = floats(curves["irradiance"]), floats(curves["temp_cell"])
+        self.columns["low_light"] = (light < LOW_LIGHT) & (self.columns["dark"] != 1)
+        self.columns["implausible_irradiance"] = (light < 0) | (light > 1600)
+        self.columns["implausible_temperature"] = (heat < -50) | (heat > 100)
+        if "current_unit" in curves.column_names:
+            self.columns["per_cm2"] = np.asarray(curves["current_unit"].is_valid())
         raised = np.stack([self.columns[flag] == 1 for flag in FLAGS], axis=1)
         offsets = np.concatenate([[0], raised.sum(axis=1).cumsum()]).astype(np.int32)
         return pa.ListArray.from_arrays(offsets, pa.array(FLAGS).take(np.nonzero(raised)[1]))
