@@ -1,50 +1,36 @@
 """Curves from files or DataFrames, as batches in the native form."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..errors import InputError
 from .points import POINTS, lengths_of
-from .reading.curves import scaled, sheet_curves
+from .reading.columns import Columns
+from .reading.curves import sheet_curves
 from .reading.dates import DateReader
 from .reading.faults import naming
 from .reading.heading import curve_watcher
 from .reading.joins import Joins
 from .reading.options import ReadOptions
-from .reading.roles import Columns
+from .reading.roles import Roles
+from .reading.scaling import per_device
 from .reading.sheet import Sheet
 from .reading.sources import find_files, open_sheets
 from .reading.typed import frame_sheet
-from .schema import complete, concatenate, floats, put
+from .schema import complete, concatenate
 
 BATCH_CURVES, BATCH_POINTS = 16384, 2**22
 
 
-def _per_device(curves: pa.Table, area: float | None, notes: list[str]) -> pa.Table:
-    """Current densities as currents, wherever the area is known."""
-    if "current_unit" not in curves.column_names:
-        return curves
-    known = (
-        floats(curves["area"]) if "area" in curves.column_names else np.full(len(curves), np.nan)
-    )
-    known = np.full(len(curves), area) if area else known
-    dense = np.asarray(pc.is_valid(curves["current_unit"]))
-    convert = dense & (known > 0)
-    if convert.any():
-        curves = put(curves, "current", scaled(curves["current"], np.where(convert, 1 / known, 1)))
-        curves = put(curves, "area", pa.array(known, from_pandas=True))
-    if not (dense & ~convert).any():
-        return curves.drop_columns("current_unit")
-    notes.append("warning: currents are per cm², as no area is known; give it with --area")
-    return put(curves, "current_unit", pc.if_else(convert, None, curves["current_unit"]))
+def _own(given: Mapping[str, str]) -> dict[str, str]:
+    """Columns or units by role, without those of the joined tables."""
+    return {role: v for role, v in given.items() if not role.startswith(("weather.", "modules."))}
 
 
 class Reader:
@@ -57,15 +43,7 @@ class Reader:
     def __init__(self, options: ReadOptions | None = None) -> None:
         options = options or ReadOptions()
         self.joins = Joins(options)
-        own = (
-            {
-                role: value
-                for role, value in given.items()
-                if not role.startswith(("weather.", "modules."))
-            }
-            for given in (options.columns, options.units)
-        )
-        self.options = replace(options, columns=next(own), units=next(own))
+        self.options = replace(options, columns=_own(options.columns), units=_own(options.units))
         self.notes: list[str] = []
 
     def files(self, inputs: Iterable[str], besides: str | None = None) -> list[str]:
@@ -102,14 +80,13 @@ class Reader:
                 yield from sheet.batches
 
         for number, sheet in enumerate(sheets(notes)):
-            if (first := sheet.peek()) is None:
+            if (first := sheet.peek()) is None or not sheet.labels:
                 continue
-            for curves in sheet_curves(
-                Columns(sheet, first, self.options, dates, notes, partial(again, number))
-            ):
-                if sheet.name and len(curves) == 1 and "sheet" not in curves.column_names:
+            columns = Columns(sheet, first, self.options, notes)
+            for curves in sheet_curves(Roles(columns, dates, partial(again, number))):
+                if sheet.name and "sheet" not in curves.column_names:
                     curves = curves.append_column("sheet", pa.repeat(sheet.name, len(curves)))
-                curves = _per_device(self.joins(complete(curves), notes), self.options.area, notes)
+                curves = per_device(self.joins(complete(curves), notes), self.options.area, notes)
                 notes[:] = list(dict.fromkeys(notes))
                 yield complete(curves)
 

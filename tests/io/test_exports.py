@@ -38,7 +38,8 @@ def test_other_public_files(shared):
     assert len(exact) == 32 and set(exact["cells_in_series"]) == {72}
     np.testing.assert_allclose(exact["temp_cell"], 25)
     cracked = jaxpv.fit(jaxpv.read_curves(shared / "cracking" / "curves.csv"))
-    assert len(cracked) == 21 and all("incomplete" in flags for flags in cracked["quality_flags"])
+    assert cracked["irradiance"].value_counts().tolist() == [21] * 3  # A flash at each level.
+    assert all("incomplete" in flags for flags in cracked["quality_flags"])
 
 
 @pytest.mark.parametrize("folder", ["sandia", "cwru"])

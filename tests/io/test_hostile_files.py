@@ -8,9 +8,14 @@ from hypothesis import strategies as st
 
 import jaxpv
 from tests.io.test_layouts import POINTS_ONLY, WITH_DETAILS, read
+from tests.io.test_reading_habits import DETAILED, SEVERAL, SINGLE
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-SAMPLES = [s if isinstance(s, bytes) else s.encode() for s in (WITH_DETAILS | POINTS_ONLY).values()]
+KINDS = WITH_DETAILS | POINTS_ONLY | DETAILED | SEVERAL
+SAMPLES = [
+    s if isinstance(s, bytes) else s.encode()
+    for s in [*KINDS.values(), *(text for text, _ in SINGLE.values())]
+]
 PIECES = [bytes([b]) for b in b'\n\r\t ,;."[]{}#*:-e0\x00\xff'] + [
     b"V",
     b"I",

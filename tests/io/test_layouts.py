@@ -228,15 +228,35 @@ def test_an_id_from_content_does_not_depend_on_the_saving(tmp_path):
 @pytest.mark.parametrize(
     ("content", "words", "cure"),
     [
-        (dated("%d/%m/%Y %H:%M").replace("14/03", "04/03"), "--date-format", {"date_format": "day-first"}),
-        (POINTS.assign(U=1.0).to_csv(index=False), "--column voltage=", {"columns": {"voltage": "voltage"}}),
-        (POINTS.assign(I_corr=1.0).to_csv(index=False), "--column current=", {"columns": {"current": "7"}}),
-        (CSV.replace("current", "current (counts)"), "--unit current=", {"units": {"current": "A"}}),
-        (CSV.replace("voltage,current", "x,y"), "--column voltage=", {"columns": {"voltage": "x", "current": "y"}}),
+        (
+            dated("%d/%m/%Y %H:%M").replace("14/03", "04/03"),
+            "--date-format",
+            {"date_format": "day-first"},
+        ),
+        (
+            POINTS.assign(U=1.0).to_csv(index=False),
+            "--column voltage=",
+            {"columns": {"voltage": "voltage"}},
+        ),
+        (
+            POINTS.assign(I_corr=1.0).to_csv(index=False),
+            "--column current=",
+            {"columns": {"current": "7"}},
+        ),
+        (
+            CSV.replace("current", "current (counts)"),
+            "--unit current=",
+            {"units": {"current": "A"}},
+        ),
+        (
+            CSV.replace("voltage,current", "x,y"),
+            "--column voltage=",
+            {"columns": {"voltage": "x", "current": "y"}},
+        ),
         (CSV.replace("Módulo", "Модуль").encode("cp1251"), "--encoding", {"encoding": "cp1251"}),
     ],
     ids=["dates", "two voltages", "two currents", "unit", "names", "code page"],
-)  # fmt: skip
+)
 def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(
     tmp_path, content, words, cure
 ):
@@ -264,7 +284,8 @@ def test_local_times_and_densities(tmp_path):
 
 def test_weather_and_modules_are_joined(tmp_path):
     (tmp_path / "w.csv").write_text(
-        "Time;POA (W/m²);Tamb\n2024-03-01 09:55;700;9\n2024-03-01 10:02;750,5;10\n2024-03-02 13:30;1;11\n"
+        "Time;POA (W/m²);Tamb\n2024-03-01 09:55;700;9\n"
+        "2024-03-01 10:02;750,5;10\n2024-03-02 13:30;1;11\n"
     )
     (tmp_path / "m.csv").write_text(
         "module_id,cells_in_series,site\nMódulo 1,60,roof\n007,72,yard\n"

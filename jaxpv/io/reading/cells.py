@@ -1,6 +1,5 @@
-"""Text cells to numbers and lists of numbers, a column at a time."""
+"""Text cells to numbers and names, a column at a time."""
 
-import re
 import unicodedata
 from collections.abc import Callable
 
@@ -8,17 +7,24 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..points import POINTS, as_lists, lengths_of
+from .units import Unit, parse_unit
 
-MISSING = pa.array(
-    ["", "-", "--", "---", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "#nv", "#n/d", "null", "none",
-     "<na>", "nat", "#div/0!", "#value!", "#num!", "#ref!", "#wert!", "#zahl!", "inf", "-inf", "+inf",
-     "infinity", "-infinity", "∞"]
-)  # fmt: skip
-NUMBER = r"^[-+−(]?[.,]?\d[\d.,' \x{a0}\x{202f}]*([eE][-+]?\d+)?[-)]?$"
+Mark = Callable[[], str | None]
+"""Returns the decimal mark of a file at large. It is asked only if a column leaves a doubt."""
+
+_MISSING = """- -- --- nan -nan na n/a n.a. #n/a #nv #n/d null none <na> nat #div/0! #value! #num!
+#ref! #wert! #zahl! inf -inf +inf infinity -infinity ∞"""
+MISSING = pa.array(["", *_MISSING.split()])
+UNIT_SUFFIX = r" ?(?:[kmµμun]?[VAW](?:/c?m\^?[2²])?|[°º] ?[CF]|[CK])"
+NUMBER = rf"^[-+−(]?[.,]?\d[\d.,' \x{{a0}}\x{{202f}}]*([eE][-+]?\d+)?([-)]|{UNIT_SUFFIX})?$"
+"""One number, in any of the spellings that `numbers` reads."""
 _CLEAN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _GROUPED = {mark: rf"^[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+" for mark in ".,"}
-_ONE = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|null|none)"
+_WITH_UNIT = rf"^(?P<number>[-+−]?[\d.,]+(?:[eE][-+]?\d+)?)(?P<unit>{UNIT_SUFFIX})$"
+_ACCOUNTANTS_MINUS = r"^\((.*)\)$|^([^-].*)-$"
+_SPACED_THOUSANDS = r"(\d)[ '](\d{3})\b"
+_CODE = r"^[-+]?0\d|^\+|^\(|\d{16}$|-$"
+"""Figures that would lose something as a number, such as 007."""
 
 
 class BadCell(Exception):
@@ -33,9 +39,21 @@ def is_text(column: pa.Array) -> bool:
     return pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
 
 
+def is_numeric(column: pa.Array) -> bool:
+    """Whether a column is typed as numbers, or has no type as it is empty."""
+    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_null)
+    return any(kind(column.type) for kind in kinds)
+
+
+def is_legible(column: pa.Array) -> bool:
+    """Whether a column holds text, numbers or times, rather than bytes, truth values or objects."""
+    timely = pa.types.is_temporal(column.type) and not pa.types.is_interval(column.type)
+    return is_text(column) or is_numeric(column) or timely
+
+
 def is_list(column: pa.Array) -> bool:
     """Whether a column holds lists."""
-    return hasattr(column.type, "value_field")
+    return hasattr(column.type, "value_field") and not pa.types.is_map(column.type)
 
 
 def blank(cells: pa.Array) -> pa.Array:
@@ -68,8 +86,30 @@ def decimal_mark(cells: pa.Array) -> str | None:
     return proven[0] if proven else None
 
 
-def numbers(cells: pa.Array, mark: Callable[[], str | None] = lambda: None) -> pa.Array:
-    """Cells as float64, null where blank. `mark` gives the decimal mark of the file at large."""
+def written_unit(cells: pa.Array) -> Unit | None:
+    """The unit after the first number of a column such as '0.5 V', '20 mV'."""
+    if not is_text(cells):
+        return None
+    found = pc.extract_regex(cells[:200], _WITH_UNIT).drop_null()
+    return parse_unit(found[0]["unit"].as_py()) if len(found) else None
+
+
+def _numbers_with_units(cells: pa.Array, first: Unit, mark: Mark) -> pa.Array:
+    """Cells that each have a unit, in our units."""
+    parts = pc.extract_regex(cells, _WITH_UNIT)
+    coded = pc.struct_field(parts, "unit").dictionary_encode()
+    units = [parse_unit(text) or Unit("") for text in coded.dictionary.to_pylist()]
+    which = coded.indices.fill_null(len(units)).to_numpy()
+    alike = [(u.quantity, u.per_area) == (first.quantity, first.per_area) for u in units]
+    bad = ~np.array([*alike, False])[which] & ~np.asarray(blank(cells))
+    first_bad(bad, cells, f"is not a {first.quantity} with a unit, as the others are; correct it")
+    factor, offset = np.array([(u.factor, u.offset) for u in (*units, first)])[which].T
+    values = numbers(pc.struct_field(parts, "number"), mark)
+    return pc.add(pc.divide(values, 1 / factor), np.array(offset, float))
+
+
+def numbers(cells: pa.Array, mark: Mark = lambda: None) -> pa.Array:
+    """Cells as float64, null where blank."""
     if not is_text(cells):
         try:
             return cells.cast(pa.float64(), safe=False)
@@ -82,13 +122,17 @@ def numbers(cells: pa.Array, mark: Callable[[], str | None] = lambda: None) -> p
             return cells.cast(pa.float64())
         except pa.ArrowInvalid:
             pass
+    if unit := written_unit(cells):
+        return _numbers_with_units(cells, unit, mark)
+    return _local_numbers(cells, mark)
+
+
+def _local_numbers(cells: pa.Array, mark: Mark) -> pa.Array:
+    """Numbers with decimal commas, thousands marks and other minus signs."""
     text = pc.if_else(blank(cells), None, pc.utf8_normalize(cells, "NFKC"))
     text = pc.replace_substring(text, "−", "-")
-    for pattern, replacement in (
-        (r"^\((.*)\)$|^([^-].*)-$", r"-\1\2"),
-        (r"(\d)[ '](\d{3})\b", r"\1\2"),
-    ):
-        text = pc.replace_substring_regex(text, pattern, replacement)
+    text = pc.replace_substring_regex(text, _ACCOUNTANTS_MINUS, r"-\1\2")
+    text = pc.replace_substring_regex(text, _SPACED_THOUSANDS, r"\1\2")
     decimal = decimal_mark(text) or mark()
     if decimal is None:
         cure = "may have a decimal comma or a thousands comma; settle it with --decimal , or ."
@@ -101,71 +145,6 @@ def numbers(cells: pa.Array, mark: Callable[[], str | None] = lambda: None) -> p
     bad = ~matches(text, _CLEAN) & np.asarray(pc.is_valid(text))
     first_bad(bad, cells, "is not a number; correct it or leave it empty")
     return pc.utf8_ltrim(text, "+").cast(pa.float64())
-
-
-def holds_lists(cells: pa.Array) -> bool:
-    """Whether a column's cells hold several numbers each."""
-    if not is_text(cells):
-        return is_list(cells)
-    return bool(
-        matches(cells[:2000], r"^\s*[\[{]|(\d\.?[\s,;|#]+[-+]?[.\d]+([eE][-+]?\d+)?){3}").any()
-    )
-
-
-def _items(items: pa.Array, mark: Callable[[], str | None]) -> pa.Array:
-    lengths = lengths_of(items)
-    try:
-        return as_lists(numbers(pc.list_flatten(items), mark), lengths)
-    except BadCell as bad:
-        row = int(np.searchsorted(np.cumsum(lengths), bad.row, side="right"))
-        raise BadCell(row, bad.problem) from None
-
-
-def lists(cells: pa.Array, mark: Callable[[], str | None] = lambda: None) -> pa.Array:
-    """Cells as lists of float64: Arrow lists, or JSON or delimited numbers in text."""
-    if cells.type == POINTS or pa.types.is_null(cells.type):
-        return cells.cast(POINTS)
-    if is_list(cells):
-        return _items(cells, mark)
-    text = pc.utf8_trim(cells, "[](){} \t\n;|#")
-    if matches(text[:200], r"float\d+\(|[\"']").any():
-        text = pc.replace_substring_regex(text, r"np\.float\d+\(|[)\"']", "")
-    text = pc.if_else(blank(text), None, text)
-    for separator in ";|#":
-        if pc.any(pc.match_substring(text, separator)).as_py():
-            return _items(pc.split_pattern(text, separator), mark)
-    if matches(text[:200], r"[\d.]\s+[-+\d]").any():
-        return _items(pc.utf8_split_whitespace(text), mark)
-    return _items(pc.split_pattern(text, ","), lambda: ".")
-
-
-def packing(cell: str) -> tuple[int, bool] | None:
-    """If a cell packs points, as in V*I#0*8.1#1*8.0: numbers to a point, and whether commas are decimal."""
-    head = cell[:400]
-    commas = (
-        "." not in head and len(set(re.findall(r"[^\d,\-+eE]+", head[head.find(",") : -40]))) > 1
-    )
-    commas = commas and not re.search(r"[\])]\s*,|,\s", head) and "," in head
-    gaps = re.split(_ONE, head.replace(",", ".") if commas else head)[1:-2]
-    for size in (2, 3):
-        pattern = [gaps[0]] * (size - 1) + [gaps[size - 1]] if len(gaps) >= 4 * size else []
-        if pattern and pattern[0] != pattern[-1] and gaps == (pattern * len(gaps))[: len(gaps)]:
-            return size, commas
-    return None
-
-
-def unpack(cells: pa.Array, size: int, commas: bool) -> tuple[pa.Array, pa.Array]:
-    """The first and the second number of each packed point, as two columns of lists."""
-    if not is_list(cells):
-        text = pc.replace_substring(cells, ",", ".") if commas else cells
-        text = pc.replace_substring_regex(text, r"^[^\d.+-]*|[^\d.]*$", "")
-        text = pc.if_else(blank(text), None, text)
-        cells = _items(pc.split_pattern_regex(text, r"[^\w.+-]+"), lambda: ".")
-    lengths = lengths_of(cells)
-    if (lengths % size).any():
-        raise BadCell(int((lengths % size).argmax()), "has a point cut short; correct or remove it")
-    values = pc.list_flatten(cells).to_numpy(zero_copy_only=False)
-    return as_lists(values[::size], lengths // size), as_lists(values[1::size], lengths // size)
 
 
 def names(cells: pa.Array) -> pa.Array:
@@ -186,12 +165,12 @@ def names(cells: pa.Array) -> pa.Array:
     return pc.if_else(pc.equal(text, ""), None, text)
 
 
-def inferred(cells: pa.Array, mark: Callable[[], str | None]) -> pa.Array:
+def inferred(cells: pa.Array, mark: Mark) -> pa.Array:
     """A column of unknown meaning, as numbers if that loses nothing and else as text."""
     text = names(cells)
     if text.null_count == len(text):
         return pa.nulls(len(text))
-    if matches(text, r"^[-+]?0\d|^\+|^\(|\d{16}$|-$").any() and not matches(text, r"[.,]").any():
+    if written_unit(text) or (matches(text, _CODE).any() and not matches(text, r"[.,]").any()):
         return text
     try:
         values = numbers(text, mark)

@@ -1,6 +1,7 @@
 """From a sheet to batches of curves in the native form."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -8,190 +9,164 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError
-from ..points import as_lists, flatten, lengths_of
+from ..points import lengths_of
 from ..schema import PER_CURVE, put
 from . import cells
-from .facts import header_facts
+from .columns import Columns
+from .facts import stated_facts
 from .grouping import group_points, too_long
-from .keys import RESTARTS, choose_keys, filled_down, with_restarts
-from .labels import PLAIN
-from .layouts import Layout, Sweep, find_layout
+from .keys import choose_keys, filled_down, written_once
+from .layouts import Layout, find_layout
 from .options import MOST_POINTS
-from .roles import CURVE_ROLES, Columns
+from .restarts import RESTARTS, with_restarts
+from .roles import CURVE_ROLES, Roles
+from .scaling import sweep_points, unit_columns, with_density_unit
 from .signs import oriented
-from .units import DENSITY, Unit, parse_unit
+from .vocabulary import NATIVE, PLAIN
 
-_OURS = (*PER_CURVE.names, "voltage", "current", "area", "current_unit")
-
-
-def scaled(column: pa.Array | pa.ChunkedArray, divisor: float | np.ndarray) -> pa.Array:
-    """Numbers or lists of numbers, divided by one number or by one for each row."""
-    if not cells.is_list(column):
-        return pc.divide(column, divisor)
-    values, lengths = flatten(column)
-    return as_lists(
-        values / (np.repeat(divisor, lengths) if np.ndim(divisor) else divisor), lengths
-    )
+_MOST_HELD = 2**30
+"""Bytes of sweeps side by side, which are read one after another."""
 
 
-def _density_unit(columns: Columns, sweep: Sweep) -> Sweep:
-    """A current density without a unit. The three in use lie hundreds of times apart."""
-    if not (sweep.current_unit and np.isnan(sweep.current_unit.factor)):
-        return sweep
-    current = sweep.read(columns.first)[1]
-    values = pc.abs(pc.list_flatten(current) if cells.is_list(current) else current)
-    size = pc.approximate_median(values).as_py() or 0
-    name = "A/cm²" if size < 0.1 else "mA/cm²" if size < 60 else "A/m²"
-    columns.notes.append(f"the current density has no unit; from its size, it is in {name}")
-    return sweep._replace(current_unit=parse_unit(name))
+def _names_curves(columns: Columns, k: int, whole: bool) -> bool:
+    """Whether a column called id, step, sample or the like changes as curves do."""
+    label, sample = columns.labels[k], columns.sample(k)
+    share = len(sample.unique()) / len(sample)
+    if whole:
+        called_id = label.text.lower() in ("id", "index")
+        return label.role == "module_id" or (share == 1 and (called_id or not columns.native))
+    text = cells.names(sample).drop_null()
+    changes = pc.sum(pc.not_equal(text[1:], text[:-1])).as_py() or 0
+    counts_points = changes >= 0.3 * len(sample) and cells.matches(text, r"^\d+$").all()
+    return share < 0.3 and not counts_points
 
 
-def _points(
-    columns: Columns, sweep: Sweep, batch: pa.Table, stated: dict[str, int]
-) -> dict[str, pa.Array]:
-    """A sweep's voltage and current in V and A. `stated` has any columns that give their units."""
-    found = {}
-    units = (sweep.voltage_unit, sweep.current_unit)
-    for role, values, unit in zip(("voltage", "current"), sweep.read(batch), units, strict=True):
-        known, which = [unit or Unit(role)], np.zeros(len(batch), np.int64)
-        if role in stated and role not in columns.options.units:
-            with columns.reading(batch, stated[role]) as column:
-                coded = cells.names(column).dictionary_encode()
-                named = [parse_unit(text) for text in coded.dictionary.to_pylist()]
-                which = coded.indices.fill_null(-1).to_numpy() + 1
-                wrong = np.array([False, *(not u or u.quantity != role for u in named)])
-                cells.first_bad(wrong[which], column, f"is no unit of {role}; state it with --unit")
-                known += filter(None, named)
-        factors = np.array([u.factor for u in known])
-        found[role] = values if (factors == 1).all() else scaled(values, (1 / factors)[which])
-        if any(u.per_area for u in known):
-            found["current_unit"] = pc.if_else(
-                np.array([u.per_area for u in known])[which], DENSITY, None
-            )
-        if known[0].factor != 1 or known[0].per_area:
-            per = "/cm²" if known[0].per_area else ""
-            columns.notes.append(
-                f"{role} is in units of {known[0].factor:g} {'V' if role == 'voltage' else 'A'}{per}"
-            )
-    return found
+def _usable(columns: Columns, layout: Layout, k: int) -> bool:
+    """Whether a column may take the role that its label suggests."""
+    label, sample = columns.labels[k], columns.sample(k)
+    if k in layout.columns:
+        return False
+    if sample.type.num_fields or not (label.rank == NATIVE or cells.is_legible(sample)):
+        return cells.is_list(sample) and label.role in ("irradiance", "temp_cell")
+    if label.role in ("curve_id", "module_id") and label.rank >= PLAIN:
+        return _names_curves(columns, k, layout.whole)
+    return True
 
 
-def _assign(columns: Columns, layout: Layout) -> None:
-    def usable(k: int) -> bool:
-        label, sample = columns.labels[k], columns.sample(k)
-        if k in layout.columns or (sample.type.num_fields and label.role not in CURVE_ROLES[2:4]):
-            return False
-        if label.role not in ("curve_id", "module_id") or label.rank < PLAIN:
-            return True
-        # Words like id, step and sample name a curve only if they change as curves do.
-        share = len(sample.unique()) / len(sample)
-        if layout.whole:
-            return label.role == "module_id" or (
-                (share == 1 and not columns.sheet.typed) or label.text.lower() in ("id", "index")
-            )
-        runs = (
-            1 + pc.sum(pc.not_equal(sample[1:], sample[:-1])).as_py()
-            if len(sample.drop_null()) == len(sample) > 1
-            else 1
-        )
-        return share < 0.3 and (
-            runs < 0.3 * len(sample) or not cells.matches(sample.cast(pa.string()), r"^\d+$").all()
-        )
-
-    columns.assign(CURVE_ROLES, usable)
-
-
-def _grouped(tables: Iterator[pa.Table], columns: Columns, ragged: bool) -> Iterator[pa.Table]:
-    """One sweep's points as curves."""
-    first = next(tables)
-    keys = choose_keys(first, columns.notes)
-    tables = filled_down(chain([first], tables), keys)
-    if ragged or not {"curve_id", "timestamp"}.intersection(keys):
-        tables = (
-            t.filter(
-                pc.or_(
-                    pc.is_valid(t["voltage"]) if not ragged else False, pc.is_valid(t["current"])
-                )
-            )
-            for t in tables
-        )
-    for curves in group_points(with_restarts(tables) if RESTARTS in keys else tables, keys):
-        yield curves.drop_columns([RESTARTS] if RESTARTS in keys else [])
-
-
-def sheet_curves(columns: Columns) -> Iterator[pa.Table]:
-    """A sheet's curves, in V and A or A/cm², but not yet with every native column."""
-    sheet, layout = columns.sheet, find_layout(columns)
-    sweeps = [_density_unit(columns, sweep) for sweep in layout.sweeps]
-    _assign(columns, layout)
-    columns.notes.append(layout.description)
-    columns.describe()
-    facts = header_facts(columns)
-    stated = {
-        label.role[:-5]: k
-        for k, label in enumerate(columns.labels)
-        if label.role in ("voltage_unit", "current_unit")
-    }
-    taken = {*layout.columns, *stated.values()}
-    # A typed table keeps the names that its owner gave, beside ours.
-    taken |= {
-        k for role, k in columns.roles.items() if not sheet.typed or columns.labels[k].text == role
-    }
-    rest = [
-        k
-        for k, label in enumerate(columns.labels)
-        if k not in taken
-        and (layout.whole or label.role != "power")
-        and not _per_point(columns, layout, k)
-    ]
-
-    def tables(batches: Iterator[pa.Table], chosen: list[Sweep]) -> Iterator[pa.Table]:
-        for batch in filter(len, batches):
-            shared = {role: pa.repeat(value[0], len(batch)) for role, value in facts.items()}
-            shared |= columns.values(batch)
-            shared |= columns.others(batch, rest, [*_OURS, *(["sweep"] if len(sweeps) > 1 else [])])
-            for sweep in chosen:
-                name = {"sweep": pa.repeat(sweep.name, len(batch))} if sweep.name else {}
-                yield pa.table(shared | name | _points(columns, sweep, batch, stated))
-
-    if layout.whole:
-        found = tables(sheet.batches, sweeps)
-    elif len(sweeps) == 1:
-        found = _grouped(tables(sheet.batches, sweeps), columns, False)
-    else:
-        held = _held(sheet.batches)
-        found = chain.from_iterable(
-            _grouped(tables(iter(held), [s]), columns, True) for s in sweeps
-        )
-    for curves in found:
-        lengths = lengths_of(curves["voltage"])
-        if lengths.max(initial=0) > MOST_POINTS:
-            raise too_long(int(lengths.max()))
-        if len(sweeps) > 1 and "curve_id" in curves.column_names:
-            curves = put(
-                curves,
-                "curve_id",
-                pc.binary_join_element_wise(curves["curve_id"], curves["sweep"], "/"),
-            )
-        yield oriented(curves, columns.notes)
-
-
-def _per_point(columns: Columns, layout: Layout, k: int) -> bool:
-    """Whether a column holds another list of numbers as long as the voltage's, such as the power."""
+def _is_per_point(columns: Columns, layout: Layout, k: int) -> bool:
+    """Whether a column has another value at each point, such as the power."""
     sample = columns.sample(k)[:20]
-    if not (layout.whole and cells.is_list(sample)):
+    if columns.native or not layout.whole:
+        return not columns.native and columns.labels[k].role == "power"
+    if not cells.is_list(sample):
         return False
     lengths = lengths_of(layout.sweeps[0].read(columns.first[:20])[0])
     return bool(lengths.max() > 5 and (lengths_of(sample) == lengths).all())
 
 
-def _held(batches: Iterator[pa.Table]) -> list[pa.Table]:
-    """Sweeps side by side are read one after another, so their rows are kept."""
-    held: list[pa.Table] = []
+def _suffixed(curves: pa.Table, names: list[str]) -> pa.Table:
+    """Curves whose id also has the values of some columns, so that it is their own."""
+    if not names or "curve_id" not in curves.column_names:
+        return curves
+    parts = (curves[name].cast(pa.string()).fill_null("") for name in names)
+    return put(curves, "curve_id", pc.binary_join_element_wise(curves["curve_id"], *parts, "/"))
+
+
+def _grouped(tables: Iterator[pa.Table], roles: Roles, ragged: bool) -> Iterator[pa.Table]:
+    """One sweep's points as curves. With `ragged`, it may end before the rows do."""
+    columns, first = roles.columns, next(tables)
+    place = roles.places.get("curve_id")
+    stated_id = place is not None and columns.labels[place].rank == NATIVE
+    tables = filled_down(chain([first], tables), written_once(first))
+    first = next(tables)
+    keys = choose_keys(first, stated_id, columns.notes)
+
+    def with_points(table: pa.Table) -> pa.Table:
+        kept = pc.is_valid(table["current"])
+        return table.filter(kept if ragged else pc.or_(kept, pc.is_valid(table["voltage"])))
+
+    tables = chain([first], tables)
+    if ragged or not {"curve_id", "timestamp"}.intersection(keys):
+        tables = map(with_points, tables)
+    for curves in group_points(with_restarts(tables) if RESTARTS in keys else tables, keys):
+        curves = curves.drop_columns([RESTARTS] if RESTARTS in keys else [])
+        yield _suffixed(curves, [k for k in keys if k not in (*PER_CURVE.names, RESTARTS)])
+
+
+def _with_facts(curves: pa.Table, facts: dict[str, pa.Array], alone: bool) -> pa.Table:
+    """Curves with what the captions say. An id can only be that of a curve that is alone."""
+    for role, value in facts.items():
+        if role != "curve_id" or alone:
+            curves = put(curves, role, pa.repeat(value[0], len(curves)))
+    return curves
+
+
+def _held(batches: Iterable[pa.Table]) -> list[pa.Table]:
+    held, size = [], 0
     for batch in batches:
         held.append(batch)
-        if sum(table.nbytes for table in held) > 2**30:
-            raise InputError(
-                "its sweeps side by side take over 1 GiB. Save them with a row per curve."
-            )
+        if (size := size + batch.nbytes) > _MOST_HELD:
+            raise InputError("its sweeps side by side take over 1 GiB. Save a row per curve.")
     return held
+
+
+class _Assembly:
+    """A sheet whose layout and roles are settled."""
+
+    def __init__(self, roles: Roles) -> None:
+        self.roles, self.columns = roles, roles.columns
+        columns = self.columns
+        self.layout = layout = find_layout(columns)
+        self.sweeps = with_density_unit(columns, layout.sweeps)
+        roles.assign(CURVE_ROLES, partial(_usable, columns, layout))
+        columns.notes += [layout.description, *roles.describe()]
+        self.stated = unit_columns(columns)
+        taken = {*layout.columns, *self.stated.values(), *roles.used()}
+        self.carried = [
+            k
+            for k in range(len(columns.labels))
+            if k not in taken and not _is_per_point(columns, layout, k)
+        ]
+        self.reserved = [*PER_CURVE.names, "voltage", "current", "current_unit"]
+        self.reserved += ["sweep"] if len(self.sweeps) > 1 else []
+        self.reserved += ["area"] if "area" in roles.places or not columns.native else []
+
+    def shared(self, batch: pa.Table) -> dict[str, pa.Array]:
+        """What all the sweeps of a batch have in common."""
+        return self.roles.values(batch) | self.columns.others(batch, self.carried, self.reserved)
+
+    def rows(self, batch: pa.Table, shared: dict[str, pa.Array], number: int) -> pa.Table:
+        """One sweep's points or curves in a batch."""
+        points = sweep_points(self.columns, self.sweeps[number], batch, self.stated)
+        return pa.table(shared | points)
+
+    def curves(self) -> Iterator[tuple[int, pa.Table]]:
+        """Batches of curves, each after the number of its sweep."""
+        numbers = range(len(self.sweeps))
+        batches: Iterable[pa.Table] = filter(len, self.columns.sheet.batches)
+        ragged = len(numbers) > 1 and not self.layout.whole
+        parsed: Iterable[tuple[pa.Table, dict[str, pa.Array]]]
+        parsed = ((batch, self.shared(batch)) for batch in (_held(batches) if ragged else batches))
+        if self.layout.whole:
+            yield from ((n, self.rows(*both, n)) for both in parsed for n in numbers)
+            return
+        parsed = list(parsed) if ragged else parsed
+        for n in numbers:
+            points = (self.rows(*both, n) for both in parsed)
+            yield from ((n, curves) for curves in _grouped(points, self.roles, ragged))
+
+
+def sheet_curves(roles: Roles) -> Iterator[pa.Table]:
+    """A sheet's curves, in V and A or A/cm², but not yet with every native column."""
+    assembly, seen = _Assembly(roles), set()
+    for number, curves in assembly.curves():
+        longest = int(np.max(lengths_of(curves["voltage"]), initial=0))
+        if longest > MOST_POINTS:
+            raise too_long(longest)
+        facts = stated_facts(roles, number, len(assembly.sweeps))
+        curves = _with_facts(curves, facts, len(curves) == 1 and number not in seen)
+        seen.add(number)
+        if name := assembly.sweeps[number].name:
+            curves = curves.append_column("sweep", pa.repeat(name, len(curves)))
+            curves = _suffixed(curves, ["sweep"])
+        yield oriented(curves, roles.columns.notes)

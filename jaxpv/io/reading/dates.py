@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from datetime import timedelta, timezone, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,9 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import UsageError
-from .cells import NUMBER, BadCell, blank, first_bad, is_text, matches, numbers
+from .cells import NUMBER, BadCell, blank, first_bad, is_legible, is_text, matches, numbers
 from .options import ReadOptions
 
+Whole = Callable[[], Iterable[pa.Array]]
+"""Yields a whole file's column again, a batch at a time."""
 STAMP = pa.timestamp("us", "UTC")
 _MONTHS = (
     "jan|ene|jän", "feb", "mar|mär|mrz", "apr|abr", "may|mai", "jun", "jul", "aug|ago", "sep|set",
@@ -22,13 +24,29 @@ _MONTHS = (
 # Only abbreviations that mean one thing the world over.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
 _ZONES |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pdt": -7, "jst": 9}
-_FORM = (
-    r"^(?:[a-zä]{2,10}\.?,? +)??(?P<a>\d{1,4}|[a-zä]{3,10})(?:[-./_ ]+(?:de )?)"
-    r"(?P<b>\d{1,2}|[a-zä]{3,10})(?:[-./_, ]+(?:de )?)(?P<c>\d{1,4})"
-    r"(?:[t_, ]+(?P<hour>\d{1,2})[:.h-](?P<minute>\d\d)(?:[:.-](?P<second>\d\d(?:[.,]\d+)?))?"
-    r" ?(?P<half>[ap])?(?:\.? ?m\.?)? ?(?P<zone>[a-z]{0,4} ?(?:[-+]\d\d?(?::?\d\d)?)?))?$"
+_ZONES |= {"pst": -8, "aest": 10, "aedt": 11, "hst": -10}
+_WEEKDAY = r"(?:[a-zä]{2,10}\.?,? +)??"
+_DATE = (
+    r"(?P<a>\d{1,4}|[a-zä]{3,10})(?:st|nd|rd|th)?[-./_ ]+(?:de )?"
+    r"(?P<b>\d{1,2}|[a-zä]{3,10})(?:st|nd|rd|th)?[-./_, ]+(?:de )?(?P<c>\d{1,4})"
 )
+_TIME = (
+    r"(?:[t_, ]+| - | at )(?P<hour>\d{1,2})[:.h_-](?P<minute>\d\d)"
+    r"(?:[:._-](?P<second>\d\d(?:[.,]\d+)?))? ?(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?"
+    r" ?(?P<zone>[a-z]{0,4} ?(?:[-+]\d\d?(?::?\d\d)?)?)"
+)
+_FORM = f"^{_WEEKDAY}{_DATE}(?:{_TIME})?$"
 _COMPACT = r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:[t_ -]?(\d\d):?(\d\d):?(\d\d)?)?(z?)$"
+_REWRITES = (  # Other forms, put into that one.
+    (r"[\s\x{a0}\x{202f}]+", " "),
+    (_COMPACT, r"\1-\2-\3 \4:\5:\6\7"),
+    (r" ::z?$|:(z?)$", r"\1"),
+    (r"^(\d\d?:\d\d[\d:.]*(?: ?[ap]m)?),? (.*\d)$", r"\2 \1"),  # 12:00 14.03.2024
+    (r"^(.* \d\d?) (\d\d?:[\d:]+(?: [a-z]{3,4})?) (\d{4})$", r"\1 \3 \2"),  # Mar 14 12:00 2024
+)  # fmt: skip
+_PLACE = r"[ \[]+(?P<place>[A-Z][a-z]+/[A-Za-z_/-]+)\]?$"
+_COUNT = r"^([3-6]\d{4}([.,]\d+)?|1\d{9}(\d{3}){0,3}(\.\d+)?|1\.\d+e\+\d+)$"
+"""Spreadsheet days or Unix time, in the years that a measurement can be from."""
 _CURE = "is not a date in a known form; give the form with --date-format, like '%d/%m/%Y %H:%M'"
 
 
@@ -41,23 +59,35 @@ def utc_offset(text: str) -> float | None:
     return _ZONES.get(found[1], 0) + (-hours if found[2] == "-" else hours) if hours < 15 else None
 
 
+def _zone(text: str) -> tzinfo | None:
+    """The zone that an offset or a name such as Europe/Madrid stands for."""
+    if (hours := utc_offset(text)) is not None:
+        return timezone(timedelta(hours=hours))
+    try:
+        return ZoneInfo(text) if "/" in text else None
+    except (KeyError, ValueError, OSError):
+        return None
+
+
 def _parts(text: pa.Array) -> pd.DataFrame:
-    text = pc.replace_substring_regex(pc.utf8_lower(text), _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
-    text = pc.replace_substring_regex(text, r" ::z?$|:(z?)$", r"\1")
-    found = pc.extract_regex(pc.replace_substring_regex(text, r"[\s\x{a0}\x{202f}]+", " "), _FORM)
+    """The groups of `_FORM` in each text."""
+    text = pc.utf8_lower(pc.replace_substring_regex(text, _PLACE, ""))
+    for pattern, replacement in _REWRITES:
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    found = pc.extract_regex(text, _FORM)
     return pd.DataFrame({f.name: pc.struct_field(found, f.name).to_pandas() for f in found.type})
 
 
-def looks_like_dates(cells: pa.Array) -> bool:
-    """Whether a column's first values are dates of any form but bare small numbers."""
+def looks_like_dates(cells: pa.Array, counts: bool = True) -> bool:
+    """Whether a column's first values are dates. With `counts`, days or seconds will do."""
     if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
         return True
-    if cells.type.num_fields:
+    if not is_legible(cells):
         return False
     text = pc.utf8_trim_whitespace(cells.drop_null()[:50].cast(pa.string()))
     text = text.filter(pc.invert(blank(text)))
-    serial = matches(text, r"^([3-6]\d{4}([.,]\d+)?|1\d{9}(\d{3}){0,3}(\.\d+)?|1\.\d+e\+\d+)$")
-    return bool(len(text)) and bool((serial | _parts(text)["a"].notna()).mean() > 0.5)
+    counted = matches(text, _COUNT) & counts
+    return bool(len(text)) and bool((counted | _parts(text)["a"].notna()).mean() > 0.5)
 
 
 def _figures(parts: pd.DataFrame, name: str) -> np.ndarray:
@@ -98,11 +128,10 @@ class DateReader:
             self.zone = ZoneInfo(options.timezone)
 
     def __call__(
-        self, cells: pa.Array, aside: str = "", whole: Callable[[], Iterable[pa.Array]] = tuple
+        self, cells: pa.Array, zones: Iterable[str] = (), whole: Whole = tuple
     ) -> pa.Array:
-        """Timestamps. `aside` may name their zone; `whole` yields the whole file's column again."""
-        hours = utc_offset(aside)
-        zone = self.zone or timezone(timedelta(hours=hours or 0))
+        """Timestamps. `zones` are texts that may name their zone."""
+        zone = next(filter(None, map(_zone, zones)), self.zone or UTC)
         if pa.types.is_null(cells.type) or cells.null_count == len(cells):
             return pa.nulls(len(cells), STAMP)
         if pa.types.is_timestamp(cells.type) and cells.type.tz:
@@ -118,21 +147,9 @@ class DateReader:
         except BadCell as bad:
             raise BadCell(pc.index(coded.indices, bad.row).as_py(), bad.problem) from None
 
-    def _from_text(
-        self, text: pa.Array, zone: tzinfo, whole: Callable[[], Iterable[pa.Array]]
-    ) -> pa.Array:
+    def _from_text(self, text: pa.Array, zone: tzinfo, whole: Whole) -> pa.Array:
         if self.format:
-            try:
-                zoned = "%z" in self.format.lower()
-                found = pd.to_datetime(
-                    text.to_pandas(), format=self.format, errors="coerce", utc=zoned
-                )
-            except (ValueError, re.error) as error:
-                raise UsageError(f"--date-format {self.format!r} is not valid: {error}") from error
-            first_bad(
-                found.isna().to_numpy(), text, f"does not match --date-format {self.format!r}"
-            )
-            return pa.array(found).cast(STAMP, safe=False) if zoned else _localised(found, zone)
+            return _by_format(text, self.format, zone)
         try:
             return text.cast(STAMP)
         except pa.ArrowInvalid:
@@ -141,31 +158,59 @@ class DateReader:
         if parts["a"].isna().all() and matches(text, NUMBER).all():
             return _from_count(text, zone)
         first_bad(parts["a"].isna().to_numpy(), text, _CURE)
-        a, b, c, hour, minute, second = (_figures(parts, name) for name in parts.columns[:6])
+        local = self._days(text, parts, whole) + _time_of_day(text, parts)
+        return _in_own_zones(text, local, parts["zone"].str.strip(), zone)
+
+    def _days(self, text: pa.Array, parts: pd.DataFrame, whole: Whole) -> pd.Series:
+        a, b, c = (_figures(parts, name) for name in "abc")
         either = _undecided(parts)
+        if self.order is None:
+            cure = "may have the year first or last; give --date-format, like '%y-%m-%d %H:%M'"
+            first_bad(matches(text, r"^\d\d-\d\d-\d\d\b") & (a <= 31) & (c <= 31), text, cure)
         if self.order is None and (either & (a != b)).any():
-            self.order = _proven_order(text) or next(
-                filter(None, map(_proven_order, whole())), None
-            )
+            later = (_proven_order(cells.cast(pa.string())) for cells in whole())
+            self.order = _proven_order(text) or next(filter(None, later), None)
             cure = "may have the day or the month first; add --date-format day-first or month-first"
             first_bad(either & (a != b) & (self.order is None), text, cure)
         year_first = a > 31
-        swap = np.where(either, self.order == "month-first", parts["a"].str.isalpha())
+        month_first = np.where(either, self.order == "month-first", parts["a"].str.isalpha())
         year = np.where(year_first, a, c)
         year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-        month, day = np.where(swap, a, b), np.where(year_first, c, np.where(swap, b, a))
+        month = np.where(month_first, a, b)
+        day = np.where(year_first, c, np.where(month_first, b, a))
         days = pd.to_datetime({"year": year, "month": month, "day": day}, errors="coerce")
-        hour, minute, second = np.nan_to_num([hour, minute, second])
-        hour = np.where(parts["half"] == "", hour, hour % 12 + 12 * (parts["half"] == "p"))
-        sane = (year > 1900) & (year < 2200) & (hour <= 24) & (minute < 60) & (second < 61)
-        first_bad(days.isna().to_numpy() | ~sane, text, _CURE)
-        local = days + pd.to_timedelta(np.round(1e6 * (3600 * hour + 60 * minute + second)), "us")
-        named = parts["zone"].str.strip()
-        offset = named.map({name: utc_offset(name) for name in named.unique()}).astype(float)
+        first_bad(days.isna().to_numpy() | ~((year > 1900) & (year < 2200)), text, _CURE)
+        return days
+
+
+def _by_format(text: pa.Array, form: str, zone: tzinfo) -> pa.Array:
+    zoned = "%z" in form.lower()
+    try:
+        found = pd.to_datetime(text.to_pandas(), format=form, errors="coerce", utc=zoned)
+    except (ValueError, re.error) as error:
+        raise UsageError(f"--date-format {form!r} is not valid: {error}") from error
+    first_bad(found.isna().to_numpy(), text, f"does not match --date-format {form!r}")
+    return pa.array(found).cast(STAMP, safe=False) if zoned else _localised(found, zone)
+
+
+def _time_of_day(text: pa.Array, parts: pd.DataFrame) -> pd.TimedeltaIndex:
+    hour, minute, second = np.nan_to_num([_figures(parts, n) for n in ("hour", "minute", "second")])
+    first_bad((hour > 24) | (minute >= 60) | (second >= 61), text, _CURE)
+    hour = np.where(parts["half"] == "", hour, hour % 12 + 12 * (parts["half"] == "p"))
+    return pd.to_timedelta(np.round(1e6 * (3600 * hour + 60 * minute + second)), "us")
+
+
+def _in_own_zones(text: pa.Array, local: pd.Series, offsets: pd.Series, usual: tzinfo) -> pa.Array:
+    """Clock times as UTC, each by its own offset or place if it has one."""
+    places = pc.struct_field(pc.extract_regex(text, _PLACE), "place").fill_null("").to_pandas()
+    names = offsets.where(offsets != "", places)
+    found = pa.nulls(len(text), STAMP)
+    for name in names.unique():
+        here, zone = (names == name).to_numpy(), _zone(name) if name else usual
         cure = "has an unknown time zone; put it in --date-format and give --timezone"
-        first_bad((offset.isna() & (named != "")).to_numpy(), text, cure)
-        shifted = _localised(local - pd.to_timedelta(offset.fillna(0), "h"), timezone(timedelta()))
-        return pc.if_else(offset.notna().to_numpy(), shifted, _localised(local, zone))
+        first_bad(here & (zone is None), text, cure)
+        found = pc.if_else(here, _localised(local, zone or usual), found)
+    return found
 
 
 def _localised(local: pd.Series, zone: tzinfo) -> pa.Array:

@@ -36,6 +36,7 @@ def too_long(points: int) -> InputError:
     )
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _collapse(points: pa.Table, lengths: np.ndarray) -> pa.Table:
     """Runs of rows to curves.
 

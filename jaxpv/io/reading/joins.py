@@ -22,13 +22,20 @@ def _filled(curves: pa.Table, other: pa.Table, rows: pa.Array, keys: list[str]) 
     return curves
 
 
+def _has(table: pa.Table, name: str) -> bool:
+    return name in table.column_names and table[name].null_count < len(table)
+
+
 class Joins:
     """The tables that the options name, read once for any number of files."""
 
     def __init__(self, options: ReadOptions) -> None:
         self.options, self.weather, self.modules = options, None, None
+        self.doubts: list[str] = []
         if options.weather:
-            weather = read_table(options.weather, ["timestamp"], side_options(options, "weather."))
+            own, notes = side_options(options, "weather."), list[str]()
+            weather = read_table(options.weather, ["timestamp"], own, notes)
+            self.doubts = [f"{n} in {options.weather}" for n in notes if n.startswith("warning")]
             self.weather = weather.filter(pc.is_valid(weather["timestamp"])).sort_by("timestamp")
         if options.modules:
             self.modules = read_table(
@@ -45,21 +52,18 @@ class Joins:
             known = self.modules["module_id"].combine_chunks()
             rows = pc.index_in(curves["module_id"], known, skip_nulls=True)
             curves = _filled(curves, self.modules, rows, ["module_id"])
-            notes += [f"warning: some curves' modules are not in {self.options.modules}"] * bool(
-                rows.null_count
-            )
+            if rows.null_count:
+                notes.append(f"warning: some curves' modules are not in {self.options.modules}")
         if self.weather is not None:
-            by = [
-                n
-                for n in ("module_id", "site")
-                if n in self.weather.column_names and n in curves.column_names
-            ]
+            notes += self.doubts
+            by = [n for n in ("module_id", "site") if _has(self.weather, n) and _has(curves, n)]
             rows = self._nearest(curves, self.weather, by)
             curves = _filled(curves, self.weather, rows, ["timestamp", *by])
             if rows.null_count:
                 notes.append(
                     f"warning: some curves have no reading in {self.options.weather} within "
-                    f"{self.options.weather_tolerance:g} s; check --timezone and --weather-tolerance"
+                    f"{self.options.weather_tolerance:g} s; "
+                    "check --timezone and --weather-tolerance"
                 )
         return curves
 

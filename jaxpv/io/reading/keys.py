@@ -1,122 +1,162 @@
 """Telling which rows of points belong to one curve."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..schema import concatenate, floats, put
+from ..schema import floats, put
+from .cells import is_legible, is_text
+from .restarts import RESTARTS, RUN, direction_of, find_restarts
 
-RESTARTS = "\0restarts"
-"""A key column that counts how often the sweep has started again."""
-_RUN = 4
+_NAMING = ("curve_id", "module_id", "timestamp")
+_SAMPLE_ROWS = 100_000
 
 
-def _time_marks_points(sample: pd.DataFrame) -> bool:
+class _Sample:
+    """A sheet's first points, on which ways to group them are tried."""
+
+    def __init__(self, first: pa.Table) -> None:
+        first = first[:_SAMPLE_ROWS]
+        self.table = first.filter(np.isfinite(floats(first["voltage"]) + floats(first["current"])))
+        self.v, self.i = floats(self.table["voltage"]), floats(self.table["current"])
+
+    def codes(self, name: str) -> np.ndarray:
+        """A number for each value of a column."""
+        column = self.table[name].combine_chunks()
+        return column.dictionary_encode(null_encoding="encode").indices.to_numpy()
+
+    def groups(self, names: list[str], within: np.ndarray | None = None) -> np.ndarray:
+        """A number, from 0, for each combination of some columns."""
+        groups = np.zeros(len(self.v), np.int64) if within is None else within
+        for name in names:
+            groups = pd.factorize(groups * len(self.v) + self.codes(name))[0]
+        return groups
+
+    def coverage(self, parts: np.ndarray, wholes: np.ndarray) -> float:
+        """How much of its whole's range of voltage the part of a typical point spans."""
+        by_part, by_whole = (pd.Series(self.v).groupby(groups) for groups in (parts, wholes))
+        part, whole = (by.transform("max") - by.transform("min") for by in (by_part, by_whole))
+        return float((part / whole).fillna(1).median())
+
+    def mixing(self, groups: np.ndarray) -> tuple[float, float]:
+        """Two signs that groups hold several curves each, both near 0 if they do not.
+
+        Returns:
+            How far the current doubles back along rising voltage, as a share of its range, and
+            the share of the points that repeat a voltage.
+        """
+        order = np.lexsort((self.v, groups))
+        inside = np.diff(groups[order]) == 0
+        dv, di = np.diff(self.v[order])[inside], np.diff(self.i[order])[inside]
+        net = np.abs(np.bincount(groups[order][1:][inside], di)).sum()
+        return float((np.abs(di).sum() - net) / (net or 1)), float(np.mean(dv == 0))
+
+
+def _time_marks_points(sample: _Sample, ids: list[str]) -> bool:
     """Whether the clock ticks along a sweep, rather than naming the sweep."""
-    step = sample["timestamp"].diff().dt.total_seconds()
-    ticks = step.notna() & (step != 0)
-    for name in ("curve_id", "module_id"):
-        if name in sample:
-            ticks &= (
-                sample[name].eq(sample[name].shift()).fillna(False).astype(bool)
-                | sample[name].isna()
-            )
+    named = sample.groups(ids)
+    timed = sample.groups(["timestamp"], named)
+    if "curve_id" in ids and sample.coverage(timed, named) < 0.3:
+        return True
+    step = sample.table["timestamp"].to_pandas().diff().dt.total_seconds().to_numpy()[1:]
+    ticks = np.isfinite(step) & (step != 0) & (np.diff(named) == 0)
     if not ticks.any():
         return False
-    jump = sample["voltage"].diff().abs()[ticks].median() / (
-        np.ptp(sample["voltage"].dropna()) or 1
-    )
-    turns = np.sign(sample["voltage"].diff()).replace(0, np.nan).ffill()
-    onward = (turns == turns.shift(-2))[ticks].mean() >= 0.5 and (turns == turns.shift(2))[
-        ticks
-    ].mean() >= 0.5
-    return bool(
-        (step[ticks] > 0).mean() > 0.98 and step[ticks].median() <= 30 and jump < 0.2 and onward
-    )
+    moves = pd.Series(np.diff(sample.v))
+    small = moves.abs()[ticks].median() < 0.2 * (np.ptp(sample.v) or 1)
+    turns = np.sign(moves).replace(0, np.nan).ffill()
+    onward = all((turns == turns.shift(lag))[ticks].mean() >= 0.5 for lag in (-2, 2))
+    quick = np.median(step[ticks]) <= 30 or timed.max() + 1 == len(timed)
+    return bool((step[ticks] > 0).mean() > 0.98 and quick and small and onward)
 
 
-def _labels_sweeps(sample: pd.DataFrame, name: str) -> bool:
-    """Whether each value of a text column has most of the voltage range to itself."""
-    groups = sample.groupby(name)["voltage"]
-    spans = (groups.max() - groups.min())[groups.size() > _RUN]
-    rows = groups.size().sum()
-    return (
-        rows == len(sample)
-        and len(spans) > 1
-        and spans.median() > 0.6 * np.ptp(sample["voltage"].dropna())
-    )
+def _labels_sweeps(sample: _Sample, name: str, groups: np.ndarray) -> bool:
+    """Whether a column splits some groups into parts that are each a sweep."""
+    parts = sample.groups([name], groups)
+    sizes = np.bincount(parts)
+    if len(sizes) == groups.max() + 1 or np.mean(sizes > RUN) < 0.9:
+        return False
+    if sample.coverage(parts, groups) < 0.6 or not _overlap(sample, parts, groups):
+        return False
+    if is_text(sample.table[name]) and np.count_nonzero(np.diff(parts)) + 1 == len(sizes):
+        return True
+    before, after = sample.mixing(groups), sample.mixing(parts)
+    return any(old > 0.4 and new < 0.2 * old for old, new in zip(before, after, strict=True))
 
 
-def choose_keys(first: pa.Table, notes: list[str]) -> list[str]:
-    """The columns whose values, together, name a curve."""
-    keys = [
-        name
-        for name in ("curve_id", "module_id", "timestamp", "sweep")
-        if name in first.column_names
-    ]
-    texts = [f.name for f in first.schema if pa.types.is_string(f.type) and f.name not in keys]
-    sample = first.select([*keys, *texts, "voltage"]).slice(0, 200_000).to_pandas()
-    if not np.isfinite(sample["voltage"]).any():
+def _overlap(sample: _Sample, parts: np.ndarray, groups: np.ndarray) -> bool:
+    """Whether parts overlap in voltage, as sweeps do and the stages of one sweep do not."""
+    by_part, by_group = (pd.Series(sample.v).groupby(by) for by in (parts, groups))
+    spans = [(by.max() - by.min()).sum() for by in (by_part, by_group)]
+    return bool(spans[0] > 1.05 * spans[1])
+
+
+def choose_keys(first: pa.Table, stated_id: bool, notes: list[str]) -> list[str]:
+    """The columns whose values, together, name a curve.
+
+    Unless the id is `stated_id`, and so beyond doubt, the points may show that it takes more.
+    """
+    keys = [name for name in _NAMING if name in first.column_names]
+    sample = _Sample(first)
+    if not len(sample.v):
         return keys
-    sample["voltage"] = sample["voltage"].where(np.isfinite(sample["voltage"]))
-    if "timestamp" in keys and _time_marks_points(sample):
+    if "timestamp" in keys and _time_marks_points(sample, keys[:-1]):
         keys.remove("timestamp")
         notes.append("the time changes from point to point; a curve has that of its first")
-    if not {"curve_id", "timestamp"}.intersection(keys):
-        keys += [name for name in texts if _labels_sweeps(sample, name)]
-        steps = np.sign(sample["voltage"].diff().dropna())
-        keys += [RESTARTS] if abs(steps.sum()) > 0.6 * steps.abs().sum() else []
+    if not stated_id:
+        keys += _further_keys(sample, keys)
     named = [repr(name) if name != RESTARTS else "each restart of the sweep" for name in keys]
     notes += [f"curves are told apart by {', '.join(named)}"] if keys else []
     return keys
 
 
-def filled_down(batches: Iterable[pa.Table], keys: list[str]) -> Iterator[pa.Table]:
-    """Rows without any key take those of the row above: people write an id once for a curve."""
-    last = None
-    for batch in filter(len, batches):
-        names = [name for name in keys if name not in (RESTARTS, "sweep")]
-        if names and all(batch[name].null_count for name in names):
-            table = (
-                batch.select(names)
-                if last is None
-                else pa.concat_tables([last, batch.select(names)])
-            )
-            keyed = np.any([np.asarray(pc.is_valid(column)) for column in table.columns], axis=0)
-            table = table.take(np.maximum.accumulate(np.arange(len(table)) * keyed)[-len(batch) :])
-            for name in names:
-                batch = put(batch, name, table[name])
-        last = batch.select(names)[-1:]
+def _further_keys(sample: _Sample, keys: list[str]) -> list[str]:
+    """Columns of text, then restarts, then columns of numbers, as far as each finds more curves."""
+    table, groups, found = sample.table, sample.groups(keys), list[str]()
+    free = [n for n in table.column_names if n not in (*_NAMING, "voltage", "current")]
+    texts = [name for name in free if is_text(table[name])]
+    figures = [name for name in free if name not in texts and is_legible(table[name])]
+    for name in [*texts, RESTARTS, *figures]:
+        if name != RESTARTS:
+            if _labels_sweeps(sample, name, groups):
+                groups, found = sample.groups([name], groups), [*found, name]
+        elif "curve_id" not in keys and (direction := direction_of(sample.v)):
+            restarts = np.cumsum(find_restarts(sample.v, direction))
+            parts = pd.factorize(groups * len(groups) + restarts)[0]
+            if "timestamp" not in keys or parts.max() > groups.max():
+                groups, found = parts, [*found, name]
+    return found
+
+
+def written_once(first: pa.Table) -> list[str]:
+    """The columns that name a curve only on its first row."""
+    found = []
+    for name in first.column_names:
+        if name in _NAMING or is_text(first[name]):
+            filled = np.asarray(pc.is_valid(first[name]))
+            if filled[0] and not filled.all() and not (filled[1:] & filled[:-1]).any():
+                found.append(name)
+    return found
+
+
+def filled_down(batches: Iterable[pa.Table], names: list[str]) -> Iterator[pa.Table]:
+    """Points in which the gaps of some columns take the last value above them.
+
+    Beside a new id, a gap stays: that curve has no such value.
+    """
+    last: dict[str, pa.ChunkedArray] = {}
+    anchor = next((name for name in ("curve_id", "timestamp") if name in names), None)
+    for batch in batches:
+        starts = np.asarray(pc.is_valid(batch[anchor])) if anchor else False
+        for name in names:
+            column = batch[name]
+            above = last.get(name, column[:1])
+            column = column.cast(above.type)
+            kept = np.asarray(pc.is_valid(column)) | (starts if name != "module_id" else False)
+            rows = np.maximum.accumulate(np.arange(1, len(batch) + 1) * kept)
+            column = pa.chunked_array([*above.chunks, *column.chunks]).take(rows)
+            batch, last[name] = put(batch, name, column), column[-1:]
         yield batch
-
-
-def with_restarts(batches: Iterable[pa.Table]) -> Iterator[pa.Table]:
-    """Count the jumps from the end of an ordered sweep back to the start of another."""
-    count, direction = 0, 0.0
-    before, held = np.zeros(0), None
-    for batch in chain(batches, [None]):
-        last = batch is None
-        table = held if last else batch if held is None else concatenate([held, batch])
-        if table is None:
-            return
-        v = pd.Series(np.r_[before, floats(table["voltage"])]).ffill().bfill().to_numpy()
-        direction = direction or np.sign(np.sign(np.diff(v)).sum()) or 1.0
-        w = pd.Series(np.nan_to_num(v * direction))
-        # All of the last few points lie well above all of the next few.
-        low_before, high_after = (
-            w.rolling(_RUN).min().shift(1),
-            w.rolling(_RUN).max().shift(1 - _RUN),
-        )
-        reach = w.abs().rolling(2 * _RUN).max().shift(1 - _RUN)
-        restart = (
-            (low_before > high_after) & (-w.diff() > 0.5 * reach) & (reach > 0.05 * w.abs().max())
-        ).to_numpy()
-        ready = len(table) if last else max(len(table) - _RUN, 0)
-        counts = count + np.cumsum(restart[len(before) :][:ready])
-        count = counts[-1] if ready else count
-        before, held = v[: len(before) + ready][-_RUN:], table[ready:]
-        yield table[:ready].append_column(RESTARTS, pa.array(counts, pa.int64()))

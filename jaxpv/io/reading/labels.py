@@ -1,172 +1,26 @@
-"""What a column's label says it is, in English, Spanish or German."""
+"""What a column's label says it is."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import takewhile
+from string import ascii_uppercase
 from typing import NamedTuple
 
-from .units import Unit, parse_unit, plain
+from . import vocabulary as known
+from .units import SOME_DENSITY, Unit, parse_unit, plain
+from .vocabulary import BY_UNIT, KNOWN, LOOSE, PLAIN, QUANTITIES, USUAL
 
-NATIVE, USUAL, PLAIN, LOOSE, BY_UNIT = range(5)
-"""How surely a label names its role, from our own column name down to nothing but a unit."""
-
-QUANTITIES = {
-    "voltage": "voltage",
-    "current": "current",
-    "irradiance": "irradiance",
-    "temp_cell": "temperature",
-    "temp_air": "temperature",
-    "wind_speed": "speed",
-    "area": "area",
-}
-
-# For each role: names that are specific, then names that could also mean something else.
-_NAMES = {
-    "voltage": (
-        "voltages v u volt volts vdc udc vpv upv tension tensiones voltaje voltajes spannung "
-        "spannungen bias potential",
-        "",
-    ),
-    "current": (
-        "currents i j amp amps amperes idc ipv corriente corrientes intensidad strom strome "
-        "stromstarke currentdensity stromdichte densidaddecorriente",
-        "",
-    ),
-    "irradiance": (
-        "poa gpoa poaglobal poairradiance irradiancepoa effectiveirradiance planeofarray gti geff ee",
-        "g e irr irrad irradiancia irradiacion radiacion radiacionsolar einstrahlung strahlung "
-        "bestrahlungsstarke bestrahlung intensity lightintensity illumination insolation suns",
-    ),
-    "temp_cell": (
-        "tcell tc celltemp celltemperature temperaturecell tzelle zelltemperatur zellentemperatur "
-        "temperaturacelula temperaturadecelula temperaturacelda",
-        "tmod tm modt tmodule tmodul tmodulo tempmod tempmodule modtemp moduletemp tpv tback tbom "
-        "moduletemperature temperaturemodule modultemperatur modultemp temperaturamodulo tpanel "
-        "temperaturadelmodulo paneltemp paneltemperature",
-    ),
-    "temp_air": (
-        "tair tamb ta tambient airtemp airtemperature ambienttemp ambienttemperature tempamb "
-        "temperaturaambiente umgebungstemperatur lufttemperatur drybulb",
-        "",
-    ),
-    "wind_speed": ("wind ws viento velocidaddelviento windgeschwindigkeit", ""),
-    "area": ("cellarea activearea devicearea aperturearea flache zellflache superficie", ""),
-    "cells_in_series": (
-        "ns ncells cells numberofcells seriescells cellsseries celulas celulasenserie celdasenserie "
-        "zellen zellenzahl zelleninserie zelleninreihe",
-        "",
-    ),
-    "curve_id": (
-        "curve curveno curvenumber curvename curveindex trace traceid traceno tracenumber sweepid "
-        "sweepno sweepnumber scanid measurementid curva idcurva kurve kurvenid kennlinie messungsid",
-        "id index step sweep scan run test measurement medida medicion messung",
-    ),
-    "module_id": (
-        "module modulename modul modulid modulo idmodulo panel panelid serial serialno serialnumber "
-        "moduleserial seriennummer numerodeserie",
-        "sample sampleid samplename device deviceid devicename cellname cellid dut probe muestra",
-    ),
-    "timestamp": (
-        "timestamps datetime dateandtime tmst ts measuredat measurementtime fechahora fechayhora "
-        "marcadetiempo zeitstempel datumzeit datumuhrzeit zeitpunkt",
-        "",
-    ),
-    "date": ("fecha datum measurementdate testdate messdatum", "day"),
-    "time": ("hora tiempo zeit uhrzeit localtime timeofday testtime", ""),
-    "voltage_unit": ("voltageunits unitvoltage unitsvoltage vunit", ""),
-    "current_unit": ("currentunits unitcurrent unitscurrent iunit", ""),
-    "power": ("p potencia leistung", ""),
-}
-_KNOWN = {
-    name: (role, rank)
-    for role, (usual, unsure) in _NAMES.items()
-    for rank, names in ((PLAIN, unsure), (USUAL, usual), (NATIVE, role.replace("_", "")))
-    for name in names.split()
-}
-ROLES = tuple(role for role in _NAMES if role not in ("power", "voltage_unit", "current_unit"))
-
-_TEMPERATURE = {"t", "temp", "temperature", "temperatura", "temperatur"}
-_OTHER_THINGS = {
-        "oc",
-        "sc",
-        "mp",
-        "mpp",
-        "mppt",
-        "max",
-        "min",
-        "maximum",
-        "minimum",
-        "open",
-        "short",
-        "circuit",
-        "peak",
-        "ref",
-        "reference",
-        "monitor",
-        "diode",
-        "range",
-        "limit",
-        "compliance",
-        "step",
-        "start",
-        "stop",
-        "end",
-        "offset",
-        "gain",
-        "error",
-        "err",
-        "std",
-        "stderr",
-        "uncertainty",
-        "coefficient",
-        "coeff",
-        "coef",
-        "rated",
-        "nominal",
-        "noct",
-        "saturation",
-        "photo",
-        "breakdown",
-        "unit",
-        "units",
-        "amb",
-        "ambient",
-        "air",
-        "ambiente",
-        "ghi",
-        "dni",
-        "dhi",
-        "horizontal",
-        "diffuse",
-        "direct",
-        "rear",
-        "setpoint",
-    }
-_VERSIONS = {
-        "raw",
-        "corr",
-        "corrected",
-        "stc",
-        "translated",
-        "fit",
-        "fitted",
-        "model",
-        "smooth",
-        "smoothed",
-        "filtered",
-        "set",
-        "source",
-        "meas",
-        "measured",
-        "norm",
-        "normalized",
-        "normalised",
-        "roh",
-        "korr",
-        "korrigiert",
-        "corregida",
-        "corregido",
-        "medida",
-    }
+_LONGEST = 120
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_GAP = re.compile(r"\s+(?:in|en)\s+|[\s_/,.-]+")
+_CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+_RUN_ON_UNIT = re.compile(r"(?:(?<=[a-z]{3})|(?<=^[VUIJ]))(?=[mµ][AV](?:cm2)?$)")
+_KEY_POINT = re.compile(r"[vuij]m?(oc|sc|mp|pp|ax)")
+_GERMAN_COMPOUND = re.compile(r"(?:modul|mess|zell)\w*?(spannung|strom)")
+_HEADER_VOLTAGE = re.compile(
+    r"(?:[VUI][ _=@]?)?(?P<number>[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?) ?[(\[]?(?P<unit>m?V)?[)\]]?"
+)
 
 
 class Label(NamedTuple):
@@ -175,7 +29,7 @@ class Label(NamedTuple):
     Attributes:
         role, rank: What it names, and how surely.
         unit: The unit in it.
-        aside: Bracketed text that is no known unit.
+        aside: Bracketed text that is no known unit, or a time zone.
         rest: Its other words, which tell sweeps apart.
     """
 
@@ -189,61 +43,106 @@ class Label(NamedTuple):
     @property
     def version(self) -> bool:
         """Whether it sounds like one version of a quantity, rather than one sweep of several."""
-        return bool(_VERSIONS.intersection([*self.rest, plain(self.aside)]))
+        return bool(known.VERSIONS.intersection([*self.rest, plain(self.aside)]))
+
+    @property
+    def per_area(self) -> bool:
+        """Whether it names a current density."""
+        return self.unit is not None and self.unit.per_area
+
+
+def _unit_in(name: str) -> tuple[str, Unit | None]:
+    """A name without the unit that ends it or, as in I_mA_fwd, stands within it."""
+    gaps = [gap for gap in _GAP.finditer(name) if gap.start()]
+    for k, gap in enumerate(gaps):
+        for end in [len(name), *(later.start() for later in gaps[:k:-1])]:
+            unit = parse_unit(text := name[gap.end() : end])
+            if unit and (end == len(name) or (len(text) > 1 and text.lower() != "of")):
+                return name[: gap.start()] + name[end:], unit
+    return name, None
 
 
 def _without_unit(text: str) -> tuple[str, Unit | None, str]:
+    """A label's name, its unit and any other text in brackets."""
     unit, aside = None, ""
-    for inner in re.findall(r"[(\[{]([^()\[\]{}]*)[)\]}]", text):
-        found = parse_unit(inner)
-        unit, aside = found or unit, aside if found or inner in "-" else inner.strip()
-    name = re.sub(r"[(\[{][^()\[\]{}]*[)\]}]", " ", text).strip(" #:'\"")
+    for inner in _BRACKETS.findall(text):
+        if found := parse_unit(inner):
+            unit = found
+        elif inner.strip() not in ("", "-"):
+            first, _, last = inner.rpartition(",")
+            aside, unit = inner.strip(), unit or parse_unit(last) or parse_unit(first)
+    name = _BRACKETS.sub(" ", text).strip(" #:'\"")
     if unit is None:
-        for gap in re.finditer(r"\s+(?:in|en)\s+|[\s_/,.-]+", name):
-            if gap.start() and (found := parse_unit(name[gap.end() :])):
-                return name[: gap.start()], found, aside
+        name, unit = _unit_in(_CAMEL.sub(" ", _RUN_ON_UNIT.sub(" ", name)))
     return name, unit, aside
+
+
+def _words(name: str) -> list[str]:
+    words: list[str] = []
+    for word in re.findall(r"[^\W\d_]+|\d+", plain(_CAMEL.sub(" ", name.replace("ª", "")))):
+        symbol = word[0] in "vuijpgt" and word[1:] in known.SUBSCRIPTS and word not in KNOWN
+        words += [word[0], word[1:]] if symbol else [word]
+    return words
+
+
+def _phrase(words: list[str]) -> tuple[str, int] | None:
+    """The role and rank of a label whose every word is accounted for."""
+    if found := KNOWN.get("".join(words)):
+        return found
+    words = [word for word in words if word not in known.FILLERS]
+    if found := KNOWN.get("".join(words)):
+        return found
+    said = set(words)
+    for role, rank, subjects, details in known.PHRASES:
+        if said & subjects and said & details and said <= subjects | details:
+            return role, rank
+    times = {KNOWN.get(word, ("",))[0] for word in said - known.OCCASIONS}
+    if times and times <= {"timestamp", "date", "time"}:
+        return times.pop() if len(times) == 1 else "timestamp", PLAIN
+    return None
 
 
 def _loose_role(words: list[str]) -> tuple[str | None, list[str]]:
     """The role that one word of several names, and the other words."""
-    if _OTHER_THINGS.intersection(words):
+    if known.OTHER_THINGS.intersection(words):
         return None, words
     for k, word in enumerate(words):
-        role = "temp_cell" if word in _TEMPERATURE else _KNOWN.get(word, (None,))[0]
-        if word.endswith(("spannung", "strom")) and word.startswith(("modul", "mess", "zell")):
-            role = "voltage" if word.endswith("g") else "current"
-        if (role in QUANTITIES or role == "power") and word != "e":
-            return role, words[:k] + words[k + 1 :]
+        rest = words[:k] + words[k + 1 :]
+        compound = _GERMAN_COMPOUND.fullmatch(word)
+        role = KNOWN.get(compound[1] if compound else word, (None,))[0]
+        role = "temp_cell" if word in known.TEMPERATURE else role
+        stray_letter = word in ("e", "g", "t") and not names_a_sensor(rest)
+        if (role in QUANTITIES or role == "power") and not stray_letter:
+            return role, rest
     return None, words
 
 
+def names_a_sensor(words: Sequence[str]) -> bool:
+    """Whether the other words of a label only say what took the reading."""
+    return all(word.isdigit() or word in known.SENSORS | known.FILLERS for word in words)
+
+
 def _understand(text: str, name: str, unit: Unit | None, aside: str) -> Label:
-    words = re.findall(r"[^\W\d_]+|\d+", plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)))
+    words = _words(name)
+    if words[1:] and words[-1] in ("utc", "gmt"):
+        aside = words.pop()
     joined = "".join(words)
-    rest: list[str] = []
     role: str | None
-    if joined in _KNOWN:
-        role, rank = _KNOWN[joined]
-    elif joined in ("timestamputc", "timeutc", "datetimeutc"):
-        role, rank, aside = "timestamp", USUAL, "UTC"
-    elif joined in _TEMPERATURE:
-        role, rank = "temp_cell", LOOSE
+    if phrase := _phrase(words):
+        (role, rank), rest = phrase, list[str]()
     else:
         (role, rest), rank = _loose_role(words), LOOSE
-    if unit and unit.quantity != QUANTITIES.get(role or "", role):
+    if role and unit and unit.quantity != QUANTITIES.get(role, role):
         if role == "current" and unit.quantity == "irradiance":  # Intensidad is either.
             role = "irradiance"
-        elif role is not None and not (role == "timestamp" and unit.quantity == "duration"):
+        elif role in ("timestamp", "time") and unit.quantity == "duration":  # Perhaps Unix time.
+            role, rank = "timestamp", max(rank, USUAL if role == "timestamp" else LOOSE)
+        else:
             role = None
-    elif (
-        role == "current"
-        and unit is None
-        and ("j" in words or re.search("densi[td]|dichte", joined))
-    ):
-        unit = Unit("current", float("nan"), per_area=True) if "intensidad" not in joined else None
+    elif role == "current" and not unit and ("j" in words or re.search("densi[td]|dichte", joined)):
+        unit = SOME_DENSITY
     unit = unit or (None if role else parse_unit(name))
-    summary = _OTHER_THINGS.intersection(words) or re.match(r"[vuij]m?(oc|sc|mp|pp|ax)", joined)
+    summary = known.OTHER_THINGS.intersection(words) or _KEY_POINT.match(joined)
     if role is None and unit and unit.quantity in ("voltage", "current") and not summary:
         role, rank, rest = unit.quantity, BY_UNIT, words
     return Label(text, role, rank, unit, aside, tuple(rest))
@@ -252,30 +151,36 @@ def _understand(text: str, name: str, unit: Unit | None, aside: str) -> Label:
 @lru_cache(maxsize=4096)
 def parse_label(text: str) -> Label:
     """Work out a label's role and unit."""
-    if len(text) > 120:
-        return Label(text[:120], None, LOOSE, None, "", ())
+    if len(text) > _LONGEST:
+        return Label(text, None, LOOSE, None, "", ())
     name, unit, aside = _without_unit(text)
     label = _understand(text, name, unit, aside)
-    if unit and (label.role is None or label.rank > PLAIN) and not re.search(r"[(\[{]", text):
+    if unit and (label.role is None or label.rank > PLAIN) and not _BRACKETS.search(text):
         whole = _understand(text, text, None, aside)  # What looked like a unit may be a name: T_c.
         if whole.role and (label.role is None or whole.rank <= PLAIN):
             return whole
     return label
 
 
-def unit_in_header(text: str) -> tuple[float, Unit | None] | None:
-    """The voltage in a label such as 0.34, 0,34 or 340 mV."""
-    found = re.fullmatch(
-        r"(?:[VU][ _=]?)?([-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?) ?[(\[]?(m?V)?[)\]]?", text[:60]
-    )
-    return (float(found[1].replace(",", ".")), parse_unit(found[2] or "")) if found else None
+def parse_labels(texts: Sequence[str]) -> list[Label]:
+    """A header's labels. In a series such as 'Cell A', 'Cell B', the letters are not units."""
+    present, lettered = set(texts), dict[str, str]()
+    for stem in (text[:-1] for text in texts if text.endswith("A")):
+        series = list(takewhile(present.__contains__, (stem + c for c in ascii_uppercase)))
+        if len(series) > 1:
+            lettered |= {text: f"{stem} {number}" for number, text in enumerate(series)}
+    return [parse_label(lettered.get(text, text))._replace(text=text) for text in texts]
 
 
-def header_voltages(texts: list[str]) -> dict[int, float]:
-    """The voltage over each column, if the labels are a sweep's voltages; else nothing."""
-    found = {k: parsed for k, text in enumerate(texts) if (parsed := unit_in_header(text))}
-    volts = {k: value * (unit.factor if unit else 1) for k, (value, unit) in found.items()}
+def header_voltages(texts: Sequence[str]) -> dict[int, float]:
+    """The voltage over each column, if labels such as 0.34 or 340 mV are a sweep's; else none."""
+    volts = {}
+    for k, text in enumerate(texts):
+        if len(text) < 60 and (found := _HEADER_VOLTAGE.fullmatch(text)):
+            volts[k] = float(found["number"].replace(",", ".")) / (
+                1000 if found["unit"] == "mV" else 1
+            )
     values = list(volts.values())
     ordered = values in (sorted(values), sorted(values, reverse=True)) and len(set(values)) >= 6
-    numbered = all(re.fullmatch(r"[VU][ _]?\d+", texts[k]) for k in found)
+    numbered = all(re.fullmatch(r"[VUI][ _]?\d+", texts[k]) for k in volts)
     return volts if ordered and not numbered and 2 * len(values) > len(texts) else {}

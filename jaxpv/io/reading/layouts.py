@@ -8,12 +8,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import InputError
-from ..points import as_lists
-from . import cells
-from .labels import BY_UNIT, LOOSE, header_voltages, parse_label
-from .roles import Columns, given_unit
+from ..points import as_lists, flatten
+from . import cells, lists
+from .columns import Columns, given_unit
+from .dates import looks_like_dates
+from .heading import voltage_runs_down
+from .labels import Label, header_voltages, parse_label
+from .pairing import find_pairs
 from .units import Unit
+from .vocabulary import BY_UNIT, LOOSE
+
+_POINTS = ("voltage", "current")
+_FIRST_NUMBER = re.compile(r"(?<![a-z])[-+.]?\d")
+_BETWEEN_NAMES = re.compile(r"[^\w()\[\]/²µ]+|(?<=[\w)\]])/(?=[VUIJ])")
 
 
 class Sweep(NamedTuple):
@@ -34,180 +41,119 @@ class Layout(NamedTuple):
     description: str
 
 
-def _matrix(columns: Columns, batch: pa.Table, chosen: list[int]) -> np.ndarray:
-    def read(k: int) -> np.ndarray:
-        with columns.reading(batch, k) as column:
-            return cells.numbers(column, columns.mark).to_numpy(zero_copy_only=False)
-
-    return np.stack([read(k) for k in chosen], axis=1)
-
-
 def _rows_as_lists(voltage: np.ndarray, current: np.ndarray) -> tuple[pa.Array, pa.Array]:
     kept = np.isfinite(voltage + current)
     return as_lists(voltage[kept], kept.sum(axis=1)), as_lists(current[kept], kept.sum(axis=1))
 
 
-def _voltages_in_header(columns: Columns, volts: dict[int, float]) -> Layout:
+def _units_among(columns: Columns, labels: list[Label]) -> tuple[Unit | None, Unit | None]:
+    """The units of voltage and current that the options, or else some labels, give."""
+    found = {label.unit.quantity: label.unit for label in labels if label.unit}
+    voltage, current = (given_unit(columns.options, role) or found.get(role) for role in _POINTS)
+    return voltage, current
+
+
+def _voltages_in_header(columns: Columns) -> Layout | None:
+    volts = header_voltages(columns.sheet.labels)
+    corner, names = columns.labels[0], columns.sample(0)
+    if not volts or voltage_runs_down(corner.text, [str(name) for name in names[:5]]):
+        return None
+
     def read(batch: pa.Table) -> tuple[pa.Array, pa.Array]:
-        current = _matrix(columns, batch, list(volts))
+        current = columns.matrix(batch, volts)
         return _rows_as_lists(np.broadcast_to(list(volts.values()), current.shape), current)
 
-    # The corner, or the first cell of the row below it, may name a unit.
-    corner = [
-        parse_label(str(text)).unit for text in (columns.labels[0].text, columns.sample(0)[0])
-    ]
-    units = {unit.quantity: unit for unit in corner if unit}
-    voltage, current = (
-        given_unit(columns.options, r) or units.get(r) for r in ("voltage", "current")
-    )
-    if 0 not in volts and columns.labels[0].role in (None, "voltage", "current"):
-        dated = (
-            cells.is_text(columns.sample(0)) and cells.matches(columns.sample(0), r"\d:\d\d").any()
-        )
-        named = {label.role for label in columns.labels}
-        role = "timestamp" if dated else "curve_id"
-        if role not in named:
-            columns.labels[0] = columns.labels[0]._replace(role=role, rank=LOOSE, unit=None)
-    return Layout(
-        [Sweep(read, voltage, current)], set(volts), True, "a row per curve, voltages as the header"
-    )
+    if 0 not in volts and corner.role in (None, *_POINTS):
+        role = "timestamp" if looks_like_dates(names, counts=False) else "curve_id"
+        if all(label.role != role for label in columns.labels):
+            columns.labels[0] = corner._replace(role=role, rank=LOOSE, unit=None, aside="")
+    # The corner, as in 'I (mA) \ V', or the name of the first row may give a unit.
+    texts = [*re.split(r"\\| / ", corner.text), str(names[0])]
+    labels = [label for label in map(parse_label, texts) if label.rank < BY_UNIT]
+    sweep = Sweep(read, *_units_among(columns, labels))
+    return Layout([sweep], set(volts), True, "a row per curve, voltages as the header")
+
+
+def _packing(sample: pa.Array) -> tuple[int, bool, str] | None:
+    """A column's numbers to a point, whether its commas are decimal, and its longest cell."""
+    if cells.is_list(sample) and cells.is_list(points := pc.list_flatten(sample)):
+        size = pc.max(pc.list_value_length(points)).as_py()
+        return (size, False, "") if size in (2, 3) else None
+    if cells.is_text(sample):
+        cell = max(sample.fill_null("").to_pylist(), key=len)
+        return (*form, cell) if (form := lists.packing(cell)) else None
+    return None
+
+
+def _rises_evenly(curves: pa.Array) -> bool:
+    steps = np.diff(flatten(curves[:1])[0])
+    return len(steps) > 4 and bool(np.ptp(steps) < 0.05 * abs(steps[0]))
 
 
 def _packed(columns: Columns) -> Layout | None:
-    found = {}
-    for k in range(len(columns.labels)):
-        sample = columns.sample(k)[:2000]
-        if cells.is_list(sample) and hasattr(sample.type.value_type, "value_field"):
-            found[k] = ((2, False), "")
-        elif cells.is_text(sample) and (cell := max(sample.fill_null("").to_pylist(), key=len)):
-            found |= {k: (form, cell)} if (form := cells.packing(cell)) else {}
-    told = [k for k in found if columns.labels[k].role in columns.told]
-    if len(told or found) > 1:
-        raise columns.refuse_choice("voltage", list(found))
-    if not found:
+    forms = {k: _packing(columns.sample(k)[:2000]) for k in range(len(columns.labels))}
+    found = {k: form for k, form in forms.items() if form}
+    chosen = [k for k in found if columns.labels[k].role in columns.told] or list(found)
+    if len(chosen) > 1:
+        raise columns.refuse_choice("voltage", chosen)
+    if not chosen:
         return None
-    k = (told or list(found))[0]
-    (size, commas), cell = found[k]
-    inside = re.split(
-        r"[^\w()\[\]/²µ]+|(?<=[\w)\]])/(?=[VUIJ])", re.split(r"(?<![a-z])[-+.]?\d", cell)[0]
-    )
-    labels = [
-        label for part in inside if (label := parse_label(part)).role in ("voltage", "current")
-    ]
+    k = chosen[0]
+    size, commas, cell = found[k]
+    # The names stand before the first point, as in V*I#0*8.1, or in the label.
+    for text in (_FIRST_NUMBER.split(cell)[0], columns.labels[k].text):
+        labels = [n for n in map(parse_label, _BETWEEN_NAMES.split(text)) if n.role in _POINTS]
+        if len(labels) == 2 and not re.search(r"\bI-V\b", text):
+            break
+    else:
+        labels = [columns.labels[k]] if columns.told.intersection(_POINTS) else []
     swapped = bool(labels) and labels[0].role == "current"
-    units = {label.role: label.unit for label in labels}
 
     def read(batch: pa.Table) -> tuple[pa.Array, pa.Array]:
         with columns.reading(batch, k) as column:
-            if cells.is_list(column):
-                points = pc.list_flatten(pc.list_flatten(column)).cast(pa.float64())
-                column = as_lists(points, 2 * pc.list_value_length(column).fill_null(0).to_numpy())
-            first, second = cells.unpack(column, size, commas)
+            first, second = lists.unpack(column, size, commas)
         return (second, first) if swapped else (first, second)
 
-    voltage, current = (
-        given_unit(columns.options, r) or units.get(r) for r in ("voltage", "current")
-    )
-    return Layout(
-        [Sweep(read, voltage, current)],
-        {k},
-        True,
-        f"a row per curve, points packed in {columns.title(k)}",
-    )
-
-
-def _candidates(columns: Columns, role: str) -> list[int]:
-    labels = columns.labels
-    found = [k for k, label in enumerate(labels) if label.role == role]
-    if columns.sheet.typed and (native := [k for k in found if labels[k].text == role]):
-        return native
-    found = [k for k in found if cells.holds_lists(columns.sample(k))] or found
-    found = [k for k in found if labels[k].rank < BY_UNIT] or found
-    # A current and its density say the same.
-    return [k for k in found if not (labels[k].unit and labels[k].unit.per_area)] or found  # type: ignore[union-attr]
-
-
-def _unnamed(columns: Columns) -> tuple[list[int], list[int]]:
-    """Two columns of numbers, and perhaps their product, are a voltage and a current."""
-    filled = [
-        k for k in range(len(columns.labels)) if cells.matches(columns.sample(k)[:9], r"\d").any()
-    ]
-    if len(filled) in (2, 3):
-        v, i, *power = np.nan_to_num(np.abs(_matrix(columns, columns.first, filled))).T
-        product = not power or np.allclose(v * i, power[0], atol=0.01 * power[0].max())
-        # The current is the one that stays level for much of the sweep.
-        flat = [np.mean(np.abs(x - np.median(x)) < 0.03 * x.max()) for x in (v, i)]
-        if product and flat[1] > flat[0]:
-            columns.notes.append("the columns have no names; V and A are assumed")
-            return filled[:1], filled[1:2]
-    raise InputError(
-        "its columns have no names. Say which is which, like --column voltage=1 --column current=2."
-    )
-
-
-def _sweeps_by_shape(columns: Columns, voltage: int) -> list[int]:
-    """Columns with names of their own beside a voltage, if there are several that follow it."""
-    free = [
-        k
-        for k, label in enumerate(columns.labels)
-        if k > voltage and label.text and not (label.role or label.unit)
-    ]
-    try:
-        table = _matrix(columns, columns.first[:5000], [voltage, *free])
-    except InputError:
-        return []
-    with np.errstate(all="ignore"):
-        follow = np.abs(
-            np.ma.corrcoef(np.ma.masked_invalid(table[:, :9]).T)
-            .filled(0)
-            .reshape(-1)[1 : min(9, table.shape[1])]
+    if not labels and _rises_evenly(read(columns.first[:1])[1]):
+        columns.notes.append(
+            f"warning: the voltage is taken to come first in {columns.title(k)}, though the "
+            "second number rises evenly. If the current does, name it with --column current=NAME"
         )
-    return free if len(free) > 1 and (follow > 0.3).all() else []
-
-
-def _pairs(columns: Columns) -> list[tuple[int, int]]:
-    """The voltage and current column of each sweep."""
-    volts, amps = _candidates(columns, "voltage"), _candidates(columns, "current")
-    if not (volts or amps or any(label.text for label in columns.labels) or columns.sheet.typed):
-        volts, amps = _unnamed(columns)
-    if len(volts) == 1 and not amps and len(columns.first) > 5:
-        amps = _sweeps_by_shape(columns, volts[0])
-    for role, found in (("voltage", volts), ("current", amps)):
-        if not found:
-            raise InputError(
-                f"there is no {role} column among {columns.listed()}. Name it with --column {role}=NAME."
-            )
-        labels = [columns.labels[k] for k in found]
-        if len(found) > 1 and any(label.version for label in labels):
-            raise columns.refuse_choice(role, found)
-    if len(volts) > 1 and len(volts) != len(amps):
-        raise columns.refuse_choice("voltage", volts)
-    if len(volts) == 1 and len(amps) > 1:
-        labels = [columns.labels[k] for k in amps]
-        plain = [label for label in labels if not (label.rest or label.aside)]
-        if plain and len({label.text for label in labels}) > 1:
-            raise columns.refuse_choice("current", amps)
-        volts *= len(amps)
-    return list(zip(volts, amps, strict=True))
+    sweep = Sweep(read, *_units_among(columns, labels))
+    return Layout([sweep], {k}, True, f"a row per curve, points packed in {columns.title(k)}")
 
 
 def _sweep(columns: Columns, v: int, i: int, whole: bool, name: str | None) -> Sweep:
     def read(batch: pa.Table) -> tuple[pa.Array, pa.Array]:
-        parse = cells.lists if whole else cells.numbers
+        parse = lists.lists if whole else cells.numbers
         with columns.reading(batch, v) as column:
             voltage = parse(column, columns.mark)
         with columns.reading(batch, i) as column:
             return voltage, parse(column, columns.mark)
 
+    shared = name is not None
     return Sweep(
-        read,
-        columns.unit_of("voltage", v, bool(name)),
-        columns.unit_of("current", i, bool(name)),
-        name,
+        read, columns.unit_of("voltage", v, shared), columns.unit_of("current", i, shared), name
     )
 
 
-def _names(columns: Columns, pairs: list[tuple[int, int]]) -> list[str]:
+def _column_per_point(columns: Columns, pairs: list[tuple[int, int]]) -> Sweep | None:
+    """V1, I1, V2, I2... are one curve's points if the voltage changes along a row."""
+    volts, amps = zip(*pairs, strict=True)
+    if len(set(volts)) <= 5:
+        return None
+    table = np.ma.masked_invalid(columns.matrix(columns.first[:500], volts))
+    if not table.std(axis=1).mean() > table.std(axis=0).mean():
+        return None
+
+    def read(batch: pa.Table) -> tuple[pa.Array, pa.Array]:
+        return _rows_as_lists(columns.matrix(batch, volts), columns.matrix(batch, amps))
+
+    return _sweep(columns, *pairs[0], False, None)._replace(read=read)
+
+
+def _sweep_names(columns: Columns, pairs: list[tuple[int, int]]) -> list[str]:
+    """The labels of the currents, or those in the row above, or numbers: whichever all differ."""
     groups = [*columns.sheet.groups, *[""] * len(columns.labels)]
     above = [groups[i] or groups[v] for v, i in pairs]
     own = [re.sub(r"\s*\[[^]]*\]$", "", columns.labels[i].text) for _, i in pairs]
@@ -215,34 +161,27 @@ def _names(columns: Columns, pairs: list[tuple[int, int]]) -> list[str]:
     return next(names for names in (own, above, numbered) if len(set(names) - {""}) == len(pairs))
 
 
+def _in_pairs(columns: Columns) -> Layout:
+    pairs = find_pairs(columns)
+    volts, amps = zip(*pairs, strict=True)
+    sample = columns.sample(volts[0])
+    whole = lists.holds_lists(sample) or (columns.sheet.typed and pa.types.is_null(sample.type))
+    used = {*volts, *amps}
+    if not (whole or columns.native):
+        used |= {k for k, label in enumerate(columns.labels) if label.role in _POINTS}
+    if not whole and (sweep := _column_per_point(columns, pairs)):
+        return Layout([sweep], used, True, "a row per curve, a pair of columns per point")
+    names: list[str | None] = [*_sweep_names(columns, pairs)] if len(pairs) > 1 else [None]
+    sweeps = [_sweep(columns, *pair, whole, name) for pair, name in zip(pairs, names, strict=True)]
+    description = "a row per curve" if whole else "a row per point"
+    description += f", {len(pairs)} sweeps side by side" if len(pairs) > 1 else ""
+    description += f"; voltage from {columns.listed(dict.fromkeys(volts))}"
+    return Layout(sweeps, used, whole, f"{description}, current from {columns.listed(amps)}")
+
+
 def find_layout(columns: Columns) -> Layout:
     """How the sheet holds its curves."""
-    roles = {label.role for label in columns.labels if label.rank < BY_UNIT}
-    if not {"voltage", "current"} <= roles:
-        if volts := header_voltages(columns.sheet.labels):
-            return _voltages_in_header(columns, volts)
-        if packed := _packed(columns):
-            return packed
-    pairs = _pairs(columns)
-    used = {k for k, label in enumerate(columns.labels) if label.role in ("voltage", "current")}
-    volts_at, amps_at = ([pair[side] for pair in pairs] for side in (0, 1))
-    sample = columns.sample(volts_at[0])
-    whole = cells.holds_lists(sample) or (columns.sheet.typed and pa.types.is_null(sample.type))
-    used = {*volts_at, *amps_at, *(() if whole else used)}
-    if not whole and len(set(volts_at)) > 5:
-        table = np.ma.masked_invalid(_matrix(columns, columns.first[:500], volts_at))
-        if table.std(axis=1).mean() > table.std(axis=0).mean():
-
-            def read(batch: pa.Table) -> tuple[pa.Array, pa.Array]:
-                return _rows_as_lists(
-                    _matrix(columns, batch, volts_at), _matrix(columns, batch, amps_at)
-                )
-
-            sweep = _sweep(columns, *pairs[0], False, None)._replace(read=read)
-            return Layout([sweep], used, True, "a row per curve, a pair of columns per point")
-    names: list[str | None] = [*_names(columns, pairs)] if len(pairs) > 1 else [None]
-    sweeps = [_sweep(columns, v, i, whole, name) for (v, i), name in zip(pairs, names, strict=True)]
-    shape = "a row per curve" if whole else "a row per point"
-    shape += f", {len(pairs)} sweeps side by side" if len(pairs) > 1 else ""
-    where = f"voltage from {columns.listed(dict.fromkeys(volts_at))}, current from {columns.listed(amps_at)}"
-    return Layout(sweeps, used, whole, f"{shape}; {where}")
+    named = {label.role for label in columns.labels if label.rank < BY_UNIT}
+    if named.issuperset(_POINTS):
+        return _in_pairs(columns)
+    return _voltages_in_header(columns) or _packed(columns) or _in_pairs(columns)

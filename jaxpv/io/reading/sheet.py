@@ -19,8 +19,9 @@ class Sheet:
         batches: Its rows.
         name: The name of the worksheet or block, if the file has several.
         groups: The text in the row above the labels, if there is such a row.
-        facts: Keys and values from a header block.
+        facts: Keys and values from a header block and, once the rows are read, from a footer.
         typed: Whether the columns came with types, rather than as text.
+        columnar: Whether they came from Parquet or a DataFrame.
         unit: What to call a row in a message.
     """
 
@@ -30,6 +31,7 @@ class Sheet:
     groups: list[str] = field(default_factory=list)
     facts: list[tuple[str, str]] = field(default_factory=list)
     typed: bool = False
+    columnar: bool = False
     unit: str = "line"
 
     def peek(self) -> pa.Table | None:

@@ -33,25 +33,28 @@ def _flips(v: np.ndarray, i: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarra
     return mirrored, ((rise > 0.35) | ((rise > 0) & ends)) & (least <= 0.05 * most)
 
 
+def _mostly_positive(x: np.ndarray, lengths: np.ndarray, share: float) -> np.ndarray:
+    """Which curves have a mean above some share of their peak. Empty ones count too."""
+    found, filled = np.ones(len(lengths), bool), lengths > 0
+    starts = (np.cumsum(lengths) - lengths)[filled]
+    peak = np.abs(np.maximum.reduceat(x, starts)) if share else 0
+    found[filled] = np.add.reduceat(x, starts) > share * peak * lengths[filled]
+    return found
+
+
+@np.errstate(all="ignore")
 def oriented(curves: pa.Table, notes: list[str]) -> pa.Table:
     """Curves in the generator's convention. A curve that is only noise is left as it is."""
     (v, lengths), (i, others) = flatten(curves["voltage"]), flatten(curves["current"])
-    usable = (lengths == others) & (lengths > 0)
-    if not usable.any():
+    doubt = (lengths == others) & (lengths > 0)
+    if doubt.any():  # Most curves are plainly right already, which two cheap passes show.
+        doubt &= ~(_mostly_positive(v, lengths, 0) & _mostly_positive(i, others, 0.4))
+    if not doubt.any():
         return curves
-    with np.errstate(all="ignore"):
-        # Most curves are plainly right already, which two cheap passes show.
-        plain = np.ones(len(lengths), bool)
-        for x, sizes, share in ((v, lengths, 0.0), (i, others, 0.4)):
-            starts = (np.cumsum(sizes) - sizes)[sizes > 0]
-            top = np.maximum.reduceat(x, starts) if share else 0
-            plain[sizes > 0] &= np.add.reduceat(x, starts) > share * np.abs(top) * sizes[sizes > 0]
-        doubt = usable & ~plain
-        if not doubt.any():
-            return curves
-        flips = _flips(v[np.repeat(doubt, lengths)], i[np.repeat(doubt, others)], lengths[doubt])
-    for name, x, sizes, flip in zip(
-        ("voltage", "current"), (v, i), (lengths, others), flips, strict=True
+    flips = _flips(v[np.repeat(doubt, lengths)], i[np.repeat(doubt, others)], lengths[doubt])
+    for name, x, sizes, flip in (
+        ("voltage", v, lengths, flips[0]),
+        ("current", i, others, flips[1]),
     ):
         if flip.any():
             sign = np.ones(len(sizes))

@@ -15,7 +15,7 @@ from .heading import Watcher
 from .options import LARGEST_DOCUMENT, ReadOptions
 from .sheet import Sheet
 from .text import decoded, line_blocks, text_sheets
-from .typed import parquet_sheet
+from .typed import folder_values, parquet_sheet
 from .workbook import workbook_sheets
 
 _NOT_DATA = re.compile(
@@ -108,4 +108,6 @@ def open_sheets(
         if is_json(start) or (start and path.lower().endswith((".json", ".jsonl", ".ndjson"))):
             yield from json_sheets(line_blocks(text, start, LARGEST_DOCUMENT), notes)
         else:
-            yield from text_sheets(line_blocks(text, start), options, watch, bare, notes)
+            for sheet in text_sheets(line_blocks(text, start), options, watch, bare, notes):
+                sheet.facts += [(key, v) for key, v in folder_values(location).items() if v]
+                yield sheet

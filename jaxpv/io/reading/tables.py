@@ -1,7 +1,7 @@
 """Tables that are not curves: weather, modules, datasheets and conditions."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -9,15 +9,18 @@ import pyarrow as pa
 
 from ...errors import InputError
 from ..schema import concatenate
+from .columns import Columns
 from .dates import DateReader
 from .faults import naming
-from .heading import ANY_ROW, Row
+from .heading import ANY_ROW
 from .labels import parse_label
 from .options import ReadOptions
-from .roles import Columns
+from .roles import TIME_ROLES, Roles
 from .sheet import Sheet
 from .sources import find_files, open_sheets
+from .spelling import Row
 from .typed import frame_sheet
+from .vocabulary import PLAIN
 
 _ROLES = (
     "module_id",
@@ -28,57 +31,64 @@ _ROLES = (
     "cells_in_series",
     "area",
 )
-_TIMES = ("timestamp", "date", "time")
+_KEY = ("v_oc", "voc", "i_l_ref")
+"""Labels that mark the header of a datasheet or a table of models."""
 
 
-def _watch(row: Row, below: Sequence[Row]) -> list[int]:
-    """A header is a row in which most cells are filled, and some have a known meaning."""
-    if not below:
-        return []
-    roles = {parse_label(cell).role for cell in row}
-    known = roles.intersection([*_ROLES, *_TIMES]) or {"v_oc", "voc"}.intersection(
-        c.lower() for c in row
-    )
-    fact = (
-        row[0].endswith(":") or any(cell[:1].isdigit() for cell in row) or len(row) < len(below[0])
-    )
-    return ANY_ROW if known and len(row) > 1 and not fact else []
+def _any_header(row: Row, below: Sequence[Row]) -> list[int]:
+    """A row of words that is as wide as the one below it."""
+    fact = row[0].endswith(":") or any(cell[:1].isdigit() for cell in row)
+    return ANY_ROW if len(row) >= len(below[0]) and not fact and not row[0].startswith("#") else []
 
 
-def _read(sheets: Iterable[Sheet], options: ReadOptions) -> Iterable[pa.Table]:
+def _known_header(row: Row, below: Sequence[Row]) -> list[int]:
+    """A row of words of which some have a known meaning."""
+    known = any(parse_label(c).role in (*_ROLES, *TIME_ROLES) or c.lower() in _KEY for c in row)
+    words = [row[0].lstrip("# "), *row[1:]]
+    return _any_header(words, below) if known and len(row) > 1 else []
+
+
+def _read(sheets: Iterable[Sheet], options: ReadOptions, notes: list[str]) -> Iterator[pa.Table]:
     for sheet in sheets:
-        batches = list(filter(len, sheet.batches))
-        if batches:
-            columns = Columns(
-                sheet, batches[0], options, DateReader(options), [], lambda b=batches: b
-            )  # type: ignore[misc]
-            columns.assign(_ROLES, lambda k: True)
-            rest = [k for k in range(len(sheet.labels)) if k not in columns.roles.values()]
+        if sheet.labels and (batches := list(filter(len, sheet.batches))):
+            columns = Columns(sheet, batches[0], options, notes)
+            roles = Roles(columns, DateReader(options), batches.copy)
+            roles.assign(_ROLES, lambda _: True)
+            used = {*roles.places.values(), *roles.used()}
+            rest = [k for k in range(len(sheet.labels)) if k not in used]
+            if (k := roles.places.get("temp_cell")) is not None and columns.labels[k].rank > PLAIN:
+                notes.append(f"warning: {columns.title(k)} is taken as the module's temperature")
             for batch in batches:
-                yield pa.table(columns.values(batch) | columns.others(batch, rest, columns.roles))
+                yield pa.table(roles.values(batch) | columns.others(batch, rest, roles.places))
+
+
+def _read_file(file: str, options: ReadOptions, notes: list[str]) -> list[pa.Table]:
+    for watch in (_known_header, _any_header):
+        if parts := list(_read(open_sheets(file, options, watch, False, []), options, notes)):
+            return parts
+    return []
 
 
 def read_table(
     source: str | os.PathLike[str] | pd.DataFrame,
     needs: Sequence[str] = (),
     options: ReadOptions | None = None,
+    notes: list[str] | None = None,
 ) -> pa.Table:
     """A whole table, with the columns that have a known meaning under our names and units.
 
     Args:
         source: A file of any readable format, a folder of them, or a DataFrame.
         needs: The columns that it must have.
+        notes: Receives remarks on how it was understood.
     """
-    options = options or ReadOptions()
+    options, notes = options or ReadOptions(), [] if notes is None else notes
     place = "the table" if isinstance(source, pd.DataFrame) else os.fspath(source)
     with naming(place):
         if isinstance(source, pd.DataFrame):
-            parts = list(_read([frame_sheet(source)], options))
+            parts = list(_read([frame_sheet(source)], options, notes))
         else:
-            files = find_files([place])
-            parts = [
-                t for f in files for t in _read(open_sheets(f, options, _watch, False, []), options)
-            ]
+            parts = [t for file in find_files([place]) for t in _read_file(file, options, notes)]
         if not parts:
             raise InputError(
                 f"it has no rows under a header with {', '.join(needs) or 'known names'}."
@@ -86,7 +96,8 @@ def read_table(
         table = concatenate(parts)
         if missing := [name for name in needs if name not in table.column_names]:
             raise InputError(
-                f"it has no column {', '.join(missing)}. Its columns are {', '.join(table.column_names)}."
+                f"it has no column {', '.join(missing)}. "
+                f"Its columns are {', '.join(table.column_names)}."
             )
         return table
 

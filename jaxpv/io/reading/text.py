@@ -13,14 +13,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError
-from .grid import Grid, Rows, head_of, make_rows
+from .grid import Grid
 from .heading import Watcher, find_heading
 from .options import LONGEST_LINE, ReadOptions
+from .rows import Rows, head_of, make_rows
 from .sheet import Sheet
+from .sideways import lies_sideways
 
 BLOCK = 4 * 2**20
-SPACES = " "
-_NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", SPACES: "spaces"}
+SPACES, GAPS = " ", "  "
+_NAMES = {
+    "\t": "tabs",
+    ";": "semicolons",
+    ",": "commas",
+    "|": "bars",
+    SPACES: "spaces",
+    GAPS: "gaps",
+}
+_OTHER_SCRIPT = re.compile("[\udc80-\udcff][^\x00-\x7f]{2}|([\udc80-\udc9f][@-~][^\x00-\x7f]){2}")
+"""Bytes that are not UTF-8, in runs such as Western words do not have."""
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -55,9 +66,7 @@ def decoded(stream: pa.NativeFile, options: ReadOptions, notes: list[str]) -> IO
         raise InputError("it is not text, Parquet or xlsx. Export it as CSV.")
     strays = start.decode("utf-8", "surrogateescape")[:-3]
     if re.search("[\udc80-\udcff]", strays):
-        if re.search(
-            "[\udc80-\udcff][^\x00-\x7f]{2}|([\udc80-\udc9f][@-~][^\x00-\x7f]){2}", strays
-        ):
+        if _OTHER_SCRIPT.search(strays):
             raise InputError(
                 "its text is neither Unicode nor Western European. "
                 "Name its code page with --encoding, like cp1251 or gbk."
@@ -84,7 +93,7 @@ def _split(blocks: Iterator[str], separator: str) -> Iterator[Rows]:
     """Arrow splits plain lines. From the first quote on, the `csv` module takes over."""
     line = 1
     for block in blocks:
-        if '"' in block:
+        if '"' in block and separator != GAPS:
             yield from _split_quoted(chain([block], blocks), separator, line)
             return
         lines = pc.split_pattern(
@@ -92,6 +101,8 @@ def _split(blocks: Iterator[str], separator: str) -> Iterator[Rows]:
         ).values
         if separator == SPACES:
             cells = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines))
+        elif separator == GAPS:
+            cells = pc.split_pattern_regex(pc.utf8_trim_whitespace(lines), r"\s{2,}")
         else:
             cells = pc.split_pattern(lines, separator)
         yield make_rows(cells, line + np.arange(len(lines)))
@@ -100,9 +111,9 @@ def _split(blocks: Iterator[str], separator: str) -> Iterator[Rows]:
 
 def _split_quoted(blocks: Iterable[str], separator: str, first: int) -> Iterator[Rows]:
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
-    source = chain.from_iterable(map(io.StringIO, blocks))
+    source: Iterator[str] = chain.from_iterable(map(io.StringIO, blocks))
     if separator == SPACES:
-        source = (line.strip().replace("\t", " ") + "\n" for line in source)  # type: ignore[assignment]
+        source = (line.strip().replace("\t", " ") + "\n" for line in source)
     # An open quote swallows all that follows, so see that a last mark comes out by itself.
     reader = csv.reader(chain(source, ["\0"]), delimiter=separator, skipinitialspace=True)
     rows: list[list[str]] = []
@@ -136,6 +147,8 @@ def _separator(block: str, watch: Watcher, bare: bool) -> str | None:
                 head = head_of(list(_split(iter([sample]), separator)))
             except InputError:
                 continue
+            if lies_sideways(head):
+                return separator
             if heading := find_heading(head, watch, separator == SPACES, bare):
                 if heading.named and len(heading.labels) > 1:
                     return separator

@@ -11,28 +11,49 @@ import pyarrow.parquet as pq
 
 from ...errors import InputError
 from ..points import as_lists, lengths_of
-from .cells import is_list
+from .cells import is_list, is_numeric
+from .labels import parse_label
 from .sheet import Sheet, positional
+from .vocabulary import BY_UNIT
 
 BATCH_VALUES = 2**22
 """About this many values of the longest column are read at a time."""
 
 
+def _is_voltage(name: str) -> bool:
+    label = parse_label(name)
+    return label.role == "voltage" and label.rank < BY_UNIT
+
+
+def _fields(column: pa.Array) -> list[tuple[str, pa.Array]]:
+    """A struct's fields, or a list of structs as a list for each numeric field."""
+    if pa.types.is_struct(column.type):
+        return list(zip(column.type.names, column.flatten(), strict=True))
+    if not (is_list(column) and pa.types.is_struct(column.type.value_type)):
+        return []
+    return [
+        (name, as_lists(values.cast(pa.float64(), safe=False), lengths_of(column)))
+        for name, values in _fields(pc.list_flatten(column))
+        if is_numeric(values)
+    ]
+
+
 def _columns(table: pa.Table) -> Iterator[tuple[str, pa.Array]]:
-    """The columns, with categories spelt out and lists of points split into lists of numbers."""
+    """The columns, with categories spelt out and any nested points brought to the top."""
+    nested = not any(map(_is_voltage, table.column_names))
     for name, chunks in zip(table.column_names, table.columns, strict=True):
         column = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
         if pa.types.is_dictionary(column.type):
             column = column.dictionary_decode()
         if pa.types.is_large_string(column.type) or pa.types.is_string_view(column.type):
             column = column.cast(pa.string())
-        if is_list(column) and pa.types.is_struct(column.type.value_type):
-            points = pc.list_flatten(column)
-            for field, values in zip(points.type, points.flatten(), strict=True):
-                if pa.types.is_floating(field.type) or pa.types.is_integer(field.type):
-                    yield field.name, as_lists(values.cast(pa.float64()), lengths_of(column))
-        elif not name.startswith("__index_level_") or pa.types.is_timestamp(column.type):
-            yield "timestamps" if name.startswith("__index_level_") else name, column
+        fields = _fields(column) if nested else []
+        if any(_is_voltage(field) for field, _ in fields):
+            yield from fields
+        elif not name.startswith("__index_level_"):
+            yield name, column
+        elif pa.types.is_timestamp(column.type):
+            yield "timestamps", column
 
 
 def _sheet(schema: pa.Schema, tables: Iterable[pa.Table], first_row: int = 1) -> Sheet:
@@ -43,9 +64,14 @@ def _sheet(schema: pa.Schema, tables: Iterable[pa.Table], first_row: int = 1) ->
             yield positional([column for _, column in _columns(table)], rows)
             row += len(table)
 
-    return Sheet(
-        [name for name, _ in _columns(schema.empty_table())], batches(), typed=True, unit="row"
-    )
+    labels = [name for name, _ in _columns(schema.empty_table())]
+    return Sheet(labels, batches(), typed=True, columnar=True, unit="row")
+
+
+def folder_values(path: str) -> dict[str, str | None]:
+    """What the key=value folders above a file say."""
+    pairs = (part.split("=", 1) for part in path.split("/")[:-1] if "=" in part[1:])
+    return {key: None if v == "__HIVE_DEFAULT_PARTITION__" else unquote(v) for key, v in pairs}
 
 
 def parquet_sheet(file: pa.NativeFile, path: str, row_groups: Sequence[int] | None) -> Sheet:
@@ -60,12 +86,9 @@ def parquet_sheet(file: pa.NativeFile, path: str, row_groups: Sequence[int] | No
         ),
         default=1,
     )
-    folders = dict(part.split("=", 1) for part in path.split("/")[:-1] if "=" in part[1:])
     constants = {
-        key: pa.scalar(
-            None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value), pa.string()
-        )
-        for key, value in folders.items()
+        key: pa.scalar(value, pa.string())
+        for key, value in folder_values(path).items()
         if key not in source.schema_arrow.names
     }
 
@@ -84,22 +107,25 @@ def parquet_sheet(file: pa.NativeFile, path: str, row_groups: Sequence[int] | No
 def _arrow(column: pd.Series) -> pa.Array:
     try:
         return pa.array(column, from_pandas=True)
-    except (pa.ArrowException, OverflowError, TypeError):
+    except (pa.ArrowException, OverflowError, TypeError, ValueError):
         pass
     try:
         if any(np.ndim(value) for value in column):  # Lists and arrays of mixed types.
             rows = [np.asarray(value, float) if np.ndim(value) else None for value in column]
             return pa.array(rows, pa.list_(pa.float64()))
     except (ValueError, TypeError) as error:
-        raise InputError(f"column {column.name!r} must hold lists of numbers: {error}.") from None
+        if column.name in ("voltage", "current"):
+            raise InputError(f"column {column.name!r} must hold numbers: {error}.") from None
     return pa.array(column.map(str, na_action="ignore"), pa.string(), from_pandas=True)
 
 
 def frame_sheet(frame: pd.DataFrame | pa.Table) -> Sheet:
-    """A DataFrame or an Arrow table. An index with a name counts as a column."""
+    """A DataFrame or an Arrow table. An index of times, or with a name, counts as a column."""
     if not isinstance(frame, pa.Table):
         frame = pd.DataFrame(frame)
         named = [name for name in frame.index.names if name is not None and name not in frame]
         frame = frame.reset_index(named) if named else frame
+        if isinstance(frame.index, pd.DatetimeIndex) and "timestamp" not in frame:
+            frame = frame.assign(__index_level_0__=frame.index)
         frame = pa.table([_arrow(column) for _, column in frame.items()], list(map(str, frame)))
     return _sheet(frame.schema, [frame])

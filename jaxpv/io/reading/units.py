@@ -4,6 +4,9 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 DENSITY = "A/cm2"
 
 
@@ -16,10 +19,16 @@ class Unit(NamedTuple):
     per_area: bool = False
 
 
-_PREFIX = {"": 1.0, "k": 1e3, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
+SOME_DENSITY = Unit("current", float("nan"), per_area=True)
+"""Stands for the unit of a current density until its size has shown which it is."""
+
+_PREFIX = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
+_PREFIX |= {"milli": 1e-3, "mili": 1e-3, "micro": 1e-6}
 _AREA = {"cm2": 1.0, "m2": 1e4, "mm2": 1e-2}
 _SIGNAL = re.compile(
-    r"(milli|[kmunp]?)(?:(v|vdc|volts?|voltios?)|(a|adc|amps?|amper(?:e|es|ios?))|(w))(?:/?(c?m2|mm2))?"
+    r"(?P<prefix>mill?i|micro|[kmunp]?)"
+    r"(?:(?P<volt>v|vdc|volts?|voltios?)|(?P<amp>a|adc|amps?|amper(?:e|es|ios?))|w|watts?)"
+    r"(?:/?(?P<area>c?m2|mm2))?"
 )
 _WORDS = {
     **dict.fromkeys(["c", "oc", "celsius", "centigrade"], Unit("temperature")),
@@ -50,10 +59,18 @@ def parse_unit(text: str) -> Unit | None:
     found = _SIGNAL.fullmatch(re.sub(r"(/c?m)[yz]?$", r"\g<1>2", text))
     if not found:
         return None
-    prefix, volt, amp, _, area = found.groups()
+    prefix, volt, amp, area = found.groups()
     factor = _PREFIX[prefix]
     if volt:
         return None if area else Unit("voltage", factor)
     if amp:
         return Unit("current", factor / _AREA.get(area, 1), per_area=bool(area))
     return Unit("irradiance", factor * (1e4 / _AREA[area])) if area else Unit("power", factor)
+
+
+def in_our_units(values: pa.Array, unit: Unit | None) -> pa.Array:
+    """Numbers converted from a unit, with NaN as null."""
+    if unit and (unit.factor, unit.offset) != (1, 0):
+        # Dividing by 1000 rounds as the decimal text would have; multiplying by 0.001 does not.
+        values = pc.add(pc.divide(values, 1 / unit.factor), float(unit.offset))
+    return pc.if_else(pc.is_finite(values), values, None)

@@ -11,9 +11,10 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
-from .grid import Grid, Rows, make_rows
+from .grid import Grid
 from .heading import Watcher
 from .options import LARGEST_DOCUMENT, ReadOptions
+from .rows import Rows, make_rows
 from .sheet import Sheet
 
 MOST_CELLS = 20_000_000
@@ -78,10 +79,10 @@ def workbook_sheets(
     for headless in (False, True)[: 1 + bare]:
         read = set()
         for worksheet in chosen:
-            for sheet in Grid(_guarded(_rows(worksheet)), watch, False, True, notes).sheets(
-                headless
-            ):
-                sheet.name, sheet.unit = worksheet.title, f"sheet {worksheet.title!r}, row"
+            grid = Grid(_guarded(_rows(worksheet)), watch, False, True, notes)
+            for sheet in grid.sheets(headless):
+                sheet.name = worksheet.title if len(book.worksheets) > 1 else None
+                sheet.unit = f"sheet {worksheet.title!r}, row"
                 read.add(worksheet.title)
                 yield sheet
         if read:

@@ -1,0 +1,55 @@
+"""What single cells and rows of text look like, for finding a table among them."""
+
+import re
+from collections.abc import Sequence
+
+from .cells import MISSING, UNIT_SUFFIX
+from .labels import parse_label
+from .lists import packing
+from .units import plain
+from .vocabulary import BY_UNIT, QUANTITIES, STATISTICS
+
+Row = Sequence[str]
+
+BLANK = frozenset(MISSING.to_pylist())
+_NUMBER = re.compile(rf"[-+−(]?[.,]?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)?([-)]|{UNIT_SUFFIX})?")
+_BRACKETED_LIST = re.compile(r"([\[{]|(c|list|\w*[aA]rray)\()\s*([-+.\d\[\]('\"]|[nN][aAuop])")
+_BARE_LIST = re.compile(r"\(?[-+]?[.\d][\d.,eE+-]*[\s,;|#]+[-+]?[.\d]")
+
+
+def at(row: Row, column: int) -> str:
+    """A cell, which is empty if the row is too short."""
+    return row[column] if column < len(row) else ""
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is one number, however it is spelt."""
+    return len(cell) < 50 and _NUMBER.fullmatch(cell) is not None
+
+
+def is_packed(cell: str) -> bool:
+    """Whether a cell holds whole points."""
+    return len(cell) > 30 and packing(cell) is not None
+
+
+def is_many(cell: str) -> bool:
+    """Whether a cell holds a list or packed points."""
+    listed = _BRACKETED_LIST.match(cell) or _BARE_LIST.match(cell)
+    return not is_number(cell) and bool(listed or is_packed(cell))
+
+
+def is_data(row: Row, watched: Sequence[int]) -> bool:
+    """Whether a row has numbers, and no other text, in the watched columns."""
+    cells = [cell for k in watched if (cell := at(row, k)).lower() not in BLANK]
+    return bool(cells) and all(is_number(cell) or is_many(cell) for cell in cells)
+
+
+def is_caption(row: Row) -> bool:
+    """Whether a row is a comment, or a figure about a table."""
+    return row[0].startswith("#") or row[0].endswith(":") or plain(row[0]) in STATISTICS
+
+
+def is_fact(row: Row) -> bool:
+    """Whether a row is a known quantity with its value, such as 'Irradiance, 800, W/m²'."""
+    label = parse_label(row[0])
+    return label.role in QUANTITIES and label.rank < BY_UNIT and is_number(at(row, 1))
