@@ -51,3 +51,46 @@ def bishop88_curve(truth, low, high, noise, rng, points=60):
     error = noise * rng.standard_normal(points)
     truth_rmse = np.sqrt(np.mean(error**2))
     return {"voltage": voltage[chosen], "current": current[chosen] + error, "truth": truth_rmse}
+
+
+DESOTO = {"I_L_ref": 9.0, "I_o_ref": 3e-10, "R_s": 0.35, "R_sh_ref": 400.0, "a_ref": 1.6}
+DESOTO |= {"alpha_sc": 0.004, "EgRef": 1.121, "dEgdT": -0.0002677}
+PVSYST = {
+    key: DESOTO[key] for key in ("I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "alpha_sc", "EgRef")
+}
+PVSYST |= {"gamma_ref": 1.04, "mu_gamma": -4e-4, "R_sh_0": 1500.0, "R_sh_exp": 5.5}
+PVSYST |= {"cells_in_series": 60}
+EPAM = {"R_s_ref1": 0.1, "R_s_ref2": 0.25, "k_Rs": 0.006, "gamma_Rs": -0.6, "R_sh_ref": 300.0}
+EPAM |= {"k_Rp": -0.004, "gamma_Rp": -0.8, "a_ref": 1.7, "i_sc_ref": 9.0, "v_oc_ref": 38.5}
+EPAM |= {"alpha_sc": 0.004, "beta_voc": -0.125, "k_voc": 1.05}
+
+
+def calcparams_epam(irradiance, temp_cell, **c):
+    s, rise = irradiance / 1000, temp_cell - 25
+    rs = c["R_s_ref2"] * (1 + c["k_Rs"] * rise) + c["R_s_ref1"] * s ** c["gamma_Rs"]
+    rsh = c["R_sh_ref"] * (1 + c["k_Rp"] * rise) * s ** c["gamma_Rp"]
+    a = c["a_ref"] * (temp_cell + 273.15) / 298.15
+    voc = c["v_oc_ref"] + c["beta_voc"] * rise + c["k_voc"] * a * np.log(s)
+    iph = (c["i_sc_ref"] + c["alpha_sc"] * rise) * s * (1 + rs / rsh)
+    return iph, (iph - voc / rsh) / np.expm1(voc / a), rs, rsh, a
+
+
+def calcparams_kata(irradiance, temp_cell, **c):
+    iph, i0, rs, rsh, a = pvlib.pvsystem.calcparams_desoto(irradiance, temp_cell, **c)
+    rs = rs * (temp_cell + 273.15) / 298.15 * (1 - 0.217 * np.log(irradiance / 1000))
+    return iph, i0, rs, rsh, a
+
+
+LAWS = {
+    "epam": (calcparams_epam, EPAM),
+    "desoto": (pvlib.pvsystem.calcparams_desoto, DESOTO),
+    "pvsyst": (pvlib.pvsystem.calcparams_pvsyst, PVSYST),
+    "kata": (calcparams_kata, DESOTO),
+}
+
+
+def model_table(law, module_id="m"):
+    """A planted weather model, as `jaxpv.calibrate` would give it."""
+    return pd.DataFrame(
+        [{"module_id": module_id, "model": law, "cells_in_series": 60} | LAWS[law][1]]
+    )

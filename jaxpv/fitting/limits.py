@@ -1,6 +1,7 @@
 """A user's bounds and fixed values, checked and laid out per curve."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -22,14 +23,23 @@ def limitable(model: Model) -> dict[str, Parameter]:
 
 
 def checked_limits(model: Model, settings: FitSettings) -> dict[str, tuple[float, float]]:
-    """Bounds and fixed values as one range for each name, or a `UsageError`."""
-    known = limitable(model)
-    ranges = [*settings.bounds.items(), *((n, (v, v)) for n, v in settings.fix.items())]
+    """A fit's bounds and fixed values as one range for each name, or a `UsageError`."""
+    return checked_ranges(model.name, limitable(model), settings.bounds, settings.fix)
+
+
+def checked_ranges(
+    model: str,
+    known: Mapping[str, Parameter],
+    bounds: Mapping[str, tuple[float, float]],
+    fix: Mapping[str, float],
+) -> dict[str, tuple[float, float]]:
+    """The same for any model, given the parameter that each name stands for."""
+    ranges = [*bounds.items(), *((name, (value, value)) for name, value in fix.items())]
     taken: set[str] = set()
     for name, (low, high) in ranges:
         if name not in known:
             raise UsageError(
-                f"{model.name} has no parameter {name!r}. Bound or fix one of: {', '.join(known)}."
+                f"{model} has no parameter {name!r}. Bound or fix one of: {', '.join(known)}."
             )
         parameter = known[name]
         least, most = parameter.domain
@@ -45,10 +55,10 @@ def checked_limits(model: Model, settings: FitSettings) -> dict[str, tuple[float
                 raise UsageError(f"{name} cannot be {low:g}. Give it a physical value.")
         elif high <= least or low >= most:
             raise UsageError(f"The bounds of {name} must reach between {least:g} and {most:g}.")
-    for parameter in model.parameters:
-        if parameter.given and parameter.name not in settings.fix:
+    for parameter in known.values():
+        if parameter.given and parameter.name not in fix:
             raise UsageError(
-                f"{model.name} cannot fit {parameter.name}. "
+                f"{model} cannot fit {parameter.name}. "
                 f"Give it, in {parameter.unit}, with --fix {parameter.name}=VALUE."
             )
     return {

@@ -1,10 +1,11 @@
 """The `fits` table."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..circuits.keypoints import KEY_POINTS
 from ..circuits.models import Model
@@ -30,6 +31,16 @@ FLAGS = (
 LOW_LIGHT = 150.0
 STATUSES = ("ok", "not_converged", "rejected")
 _NOT_CONVERGED = "the search stopped before it converged; these are the best parameters it found"
+
+
+def distrusted(fits: pa.Table, besides: Collection[str] = ()) -> np.ndarray:
+    """Which fits are rejected, or carry a flag that makes them unfit to describe their module."""
+    harmless = {"at_bound", "false_point", "clamped_tail", "per_cm2", *besides}
+    flags = fits["quality_flags"].combine_chunks()
+    serious = pc.invert(pc.is_in(pc.list_flatten(flags), pa.array(sorted(harmless))))
+    found = np.array(pc.equal(fits["status"], "rejected"))
+    found[pc.list_parent_indices(flags).filter(serious).to_numpy()] = True
+    return found
 
 
 class Results:

@@ -63,11 +63,13 @@ def from_unit_cube(circuit: Circuit, box: Box, unit: Array) -> Array:
 
 def make_box(circuit: Circuit, _: None, extent: Extent, limits: Array) -> Box:
     """The box for one curve. `limits` (parameters, 2) are in A, V and Ω; NaN takes the default."""
-    sides = [_sides(p, extent, limits[k]) for k, p in enumerate(circuit.parameters)]
-    return Box(*jnp.stack(sides, axis=1))
+    every = [sides(p, extent, limits[k]) for k, p in enumerate(circuit.parameters)]
+    return Box(*jnp.stack(every, axis=1))
 
 
-def _sides(parameter: Parameter, extent: Extent, limits: Array) -> Array:
+def sides(parameter: Parameter, extent: Extent, limits: Array) -> Array:
+    """One parameter's four numbers of a `Box`."""
+
     def coordinates(span: Any) -> Array:
         ends = span(extent.depth) if callable(span) else span
         a, b = parameter.scale.encode(jnp.asarray(ends, limits.dtype))

@@ -24,10 +24,12 @@ class LevenbergMarquardt(NamedTuple):
     Attributes:
         tolerance: Converged when a nearly undamped step promises less than this share of the cost.
         floor: A cost this low is rounding error.
+        gentle: The damping below which a step counts as nearly undamped.
     """
 
     tolerance: Any = 1e-10
     floor: Any = 0.0
+    gentle: Any = 1e-6
 
     def init(self, problem: Problem, start: Array, key: Any) -> State:
         # The first step evaluates the start, so that the model is compiled only once.
@@ -56,7 +58,7 @@ class LevenbergMarquardt(NamedTuple):
         move = bounded_step(model.hessian, model.gradient, low, high, damping)
         flat = _promise(model, move) <= self.tolerance * model.cost + self.floor
         # Heavy damping also makes a step promise little. That is convergence only if it failed.
-        converged = flat & ((damping < 1e-6) | ~better) & jnp.isfinite(model.cost)
+        converged = flat & ((damping < self.gentle) | ~better) & jnp.isfinite(model.cost)
         best = Best(x, model.cost, state.best.evaluations + 1, converged)
         return State(best, model, damping, jnp.where(better, 10.0, 3 * state.growth), move)
 
