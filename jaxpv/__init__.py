@@ -20,6 +20,14 @@ _HOMES = {
     "plot_comparison": "fitting.plots",
     "tune": "fitting.tune",
     "shaded_cell": "fitting.shaded",
+    "calibrate": "fitting.calibration.calibrate",
+    "datasheet": "fitting.calibration.datasheet",
+    "predict": "prediction.predict",
+    "energy": "prediction.predict",
+    "array_curve": "prediction.arrays",
+    "plot_array": "prediction.plots",
+    "export_pvlib": "prediction.export",
+    "export_spice": "prediction.export",
 }
 
 __all__ = ["InputError", "JaxpvError", "StoreError", "UsageError", "__version__"]

@@ -1,0 +1,154 @@
+"""`jaxpv.predict` and `jaxpv.energy`."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from ..circuits.keypoints import KEY_POINTS, key_points
+from ..circuits.models import SINGLE_DIODE, ZERO_CELSIUS
+from ..circuits.solver import current_at
+from ..circuits.weather import CELSIUS_REF, IRRADIANCE_REF, LAWS, Law, cell_temperature
+from ..errors import InputError, UsageError
+from ..fitting.device import find_devices
+from ..io.reading.options import ReadOptions
+from .models import Source, matched, place_of, read_frame, read_models
+
+OPEN_RACK = (-3.56, -0.075)
+"""The Sandia temperature model's a and b for a glass and polymer module on an open rack."""
+
+
+def _operate(
+    law: Law, points: int, _: None, coefficients: Array, weather: Array
+) -> dict[str, Array]:
+    c = dict(zip(law.names, coefficients, strict=True))
+    both = law.at(c, jnp.stack([weather[0], IRRADIANCE_REF]), jnp.stack([weather[1], CELSIUS_REF]))
+    figures = key_points(SINGLE_DIODE, both)
+    p = {name: value[0] for name, value in both.items()}
+    found = {q.name: q.internal(p[q.name]) for q in SINGLE_DIODE.parameters}
+    found |= {name: value[0] for name, value in figures.items()} | {"p_mp_stc": figures["p_mp"][1]}
+    if points:
+        found["voltage"] = found["v_oc"] * jnp.linspace(0, 1, points)
+        found["current"] = current_at(SINGLE_DIODE, found["voltage"], p)
+    return found
+
+
+def _with_cell_temperature(
+    rows: pd.DataFrame, mounting: tuple[float, float], place: str
+) -> pd.DataFrame:
+    if "temp_cell" not in rows and "temp_air" not in rows:
+        raise InputError(f"{place}: add the column temp_cell, or temp_air and wind_speed.")
+    given = rows.reindex(columns=["irradiance", "temp_air", "wind_speed", "temp_cell"]).astype(
+        float
+    )
+    light, wind = given["irradiance"].clip(lower=0), given["wind_speed"].fillna(1)
+    modelled = cell_temperature(light, given["temp_air"], wind, *mounting)
+    return rows.assign(temp_cell=given["temp_cell"].fillna(modelled))
+
+
+def predict(
+    models: Source,
+    conditions: Source,
+    *,
+    points: int = 0,
+    mounting: tuple[float, float] = OPEN_RACK,
+    device: str = "auto",
+    **reading: Any,
+) -> pd.DataFrame:
+    """A module's five parameters and key points at each of some conditions.
+
+    Args:
+        models: From `jaxpv.calibrate` or `jaxpv.datasheet`, or a file of them.
+        conditions: With `module_id`, `irradiance` in W/m², and `temp_cell` in °C or else `temp_air`
+            and `wind_speed` in m/s (1 if absent). Without `module_id`, each model meets every row.
+        points: If given, also a curve of this many points from short to open circuit.
+        mounting: The a and b in temp_cell = irradiance·exp(a + b·wind_speed) + temp_air.
+        **reading: Options of `jaxpv.read_curves`, for a file of conditions.
+
+    Returns:
+        The conditions in their order, with `status`, `message`, the five parameters, the key
+        points and `p_mp_stc`. Irradiance below zero counts as darkness.
+    """
+    if points < 0 or points == 1:
+        raise UsageError("A curve needs at least 2 points.")
+    known, place = read_models(models), place_of(conditions, "the conditions")
+    if not known["model"].isin(LAWS).all():
+        raise InputError(
+            f"{place_of(models, 'The models')}: a single curve's fit holds only in its own weather. "
+            "Make a model with jaxpv calibrate or jaxpv datasheet."
+        )
+    rows = _with_cell_temperature(
+        read_frame(conditions, ("irradiance",), ReadOptions(**reading)), mounting, place
+    )
+    if "module_id" not in rows:
+        rows = known[["name"]].set_axis(["module_id"], axis=1).merge(rows, "cross")
+    chosen = matched(known, rows, place)
+    weather = np.column_stack([rows["irradiance"].astype(float).clip(lower=0), rows["temp_cell"]])
+    sound = np.isfinite(weather).all(axis=1) & (weather[:, 1] > -ZERO_CELSIUS)
+    faults = {
+        "the module has no usable model": ~chosen["usable"],
+        "the weather is missing or impossible": ~sound,
+    }
+    message = np.select(list(faults.values()), list(faults), "")
+    out = {
+        name: np.full(len(rows), np.nan) for name in (*SINGLE_DIODE.names, *KEY_POINTS, "p_mp_stc")
+    }
+    out |= {name: np.full((len(rows), points), np.nan) for name in ("voltage", "current") if points}
+    runner = find_devices(device)[0]
+    for name, group in chosen[message == ""].groupby("model"):
+        law, at = LAWS[name], group.index.to_numpy()
+        coefficients = group[list(law.names)].to_numpy(float)
+        found = runner.map(
+            _operate, (law, points), None, coefficients, weather[at], work=max(points, 32)
+        )
+        for column, values in found.items():
+            out[column][at] = values
+    columns = {name: list(values) if values.ndim > 1 else values for name, values in out.items()}
+    rows = rows.rename(columns={name: f"input_{name}" for name in (*columns, "status", "message")})
+    return rows.assign(status=np.where(message == "", "ok", "rejected"), message=message, **columns)
+
+
+def energy(
+    predictions: pd.DataFrame, period: str | None = "D", timezone: str = "UTC"
+) -> pd.DataFrame:
+    """Each module's energy and performance ratio over a weather series.
+
+    A reading lasts until the next. Before a gap of over three usual steps, and at the end, it
+    lasts one usual step: gaps are not filled in.
+
+    Args:
+        predictions: From `jaxpv.predict`, for conditions with a `timestamp`.
+        period: A pandas period such as "D" or "M"; None for one row a module.
+        timezone: In which the periods begin.
+
+    Returns:
+        `module_id`, `period`, `hours`, `insolation` in kWh/m², `energy` in kWh, and
+        `performance_ratio`: the energy over what the module's STC efficiency would give.
+    """
+    if "timestamp" not in predictions or predictions["timestamp"].isna().all():
+        raise InputError("Energy needs conditions with a timestamp column.")
+    rows = predictions.dropna(subset="timestamp").sort_values("timestamp", kind="stable")
+    time, module = pd.to_datetime(rows["timestamp"], utc=True), rows["module_id"].fillna("module")
+    step = -time.groupby(module).diff(-1).dt.total_seconds() / 3600
+    usual = step.where(step > 0).groupby(module).transform("median")
+    hours = step.where(step <= 3 * usual, usual) * rows["p_mp"].notna()
+    suns = rows["irradiance"].clip(lower=0) / IRRADIANCE_REF
+    parts = {
+        "hours": 1,
+        "insolation": suns,
+        "energy": rows["p_mp"] / 1e3,
+        "ideal": suns * rows["p_mp_stc"] / 1e3,
+    }
+    keys = [module]
+    if period:
+        local = time.dt.tz_convert(timezone).dt.tz_localize(None)
+        keys.append(local.dt.to_period(period).astype(str).rename("period"))
+    sums = (
+        pd.DataFrame({name: hours * part for name, part in parts.items()})
+        .groupby(keys)
+        .sum(min_count=1)
+    )
+    sums["performance_ratio"] = sums["energy"] / sums.pop("ideal")
+    return sums.reset_index()
