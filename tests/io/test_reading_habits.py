@@ -10,7 +10,7 @@ import jaxpv
 from tests.io.test_layouts import AMPS, CSV, POINTS, ROWS, TIMES, V, check_all, check_points, read
 from tests.io.test_layouts import lines as rows_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 ONE = rows_of("{v},{i}", AMPS[0])
 DETAILS = {"irradiance": 812.5, "temp_cell": 41.5, "timestamp": TIMES[2]}
 RECORDS = ROWS.to_dict("records")
@@ -151,6 +151,9 @@ SINGLE = {
         ),
         {"irradiance": 812.5},
     ),
+    "a comment within": ("V,I\n" + ONE.replace(f"\n{V[8]},", f"\n# New range\n{V[8]},"), {}),
+    "a page header within": ("V,I\n" + ONE.replace(f"\n{V[8]},", f"\nV,I\n{V[8]},"), {}),
+    "elapsed seconds": ("Timestamp,V,I\n" + with_amps("0.{n:02},{v},{i}"), {}),
     "json pairs": (json.dumps({"iv": np.c_[V, AMPS[0]].tolist()}), {}),
     "json details apart": (
         json.dumps(
@@ -174,6 +177,16 @@ DETAILED = {
     "R vectors": ROWS.assign(
         **{n: [f"c({str(x)[1:-1]})" for x in ROWS[n]] for n in ("voltage", "current")}
     ).to_csv(index=False),
+    "pairs under I/V": ROWS.iloc[:, :5]
+    .assign(**{"I/V": [json.dumps(np.c_[V, amps].tolist()) for amps in AMPS]})
+    .to_csv(index=False),
+    "objects in a cell": ROWS.iloc[:, :5]
+    .assign(
+        points=[
+            json.dumps([{"i": i, "v": v} for v, i in zip(V, amps, strict=True)]) for amps in AMPS
+        ]
+    )
+    .to_csv(index=False),
     "json envelope": json.dumps({"status": "ok", "links": [{"rel": "x"}], "results": RECORDS}),
     "json by id": json.dumps({r["curve_id"]: dict([*r.items()][1:]) for r in RECORDS}),
     "json table": ROWS.to_json(orient="table"),
@@ -324,3 +337,21 @@ def test_a_worksheet_for_each_curve(tmp_path):
 def test_doubts_are_not_guessed_at(tmp_path, content, words):
     with pytest.raises(jaxpv.InputError, match=words):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (f"V,I\n{ONE}39,OVER\n", "lines 22 to 22 are skipped"),
+        (pd.concat([BARE[:20], BARE[39:19:-1], BARE[40:]]).to_csv(index=False), "to and fro"),
+        (json.dumps(np.c_[AMPS[0], V].tolist()), "--column current="),
+    ],
+    ids=["bad last line", "no ids", "pairs reversed"],
+)
+def test_a_doubtful_reading_comes_with_a_warning(tmp_path, content, words):
+    with pytest.warns(UserWarning, match=words):
+        read(tmp_path, content)
+
+
+def test_a_meter_out_of_range_gives_no_current(tmp_path):
+    assert np.isnan(read(tmp_path, f"V,I\n{ONE}39,+9.9E37\n")["current"][0][-1])

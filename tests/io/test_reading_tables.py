@@ -9,6 +9,7 @@ from jaxpv.io.read import from_frame
 from jaxpv.io.reading.tables import read_table
 from tests.io.test_layouts import AMPS, POINTS, ROWS, check_all, check_points
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 EXTRAS = {
     "names of roles": {"V": [1, 2, 3], "I": ["x", "y", None], "date": ["soon"] * 3, "T": [1.5] * 3},
     "two candidates": {"POA": [1.0] * 3, "Gpoa": [2.0] * 3, "tmod": [1, 2, 3], "tm": [4, 5, 6]},
@@ -27,7 +28,7 @@ EXTRAS = {
 def test_extra_columns_are_carried_and_never_refused(kind, own):
     found = from_frame(ROWS[own].assign(**EXTRAS[kind])).to_pandas()
     (check_all if "module_id" in own else check_points)(found)
-    assert set(EXTRAS[kind]) <= set(found) or kind == "power at each point"
+    assert set(EXTRAS[kind]) <= set(found)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -108,6 +108,11 @@ def _numbers_with_units(cells: pa.Array, first: Unit, mark: Mark) -> pa.Array:
     return pc.add(pc.divide(values, 1 / factor), np.array(offset, float))
 
 
+def _without_overflow(values: pa.Array) -> pa.Array:
+    """SCPI instruments write 9.9E37 for a reading out of range, and 9.91E37 for none."""
+    return pc.if_else(pc.is_in(pc.abs(values), pa.array([9.9e37, 9.91e37])), None, values)
+
+
 def numbers(cells: pa.Array, mark: Mark = lambda: None) -> pa.Array:
     """Cells as float64, null where blank."""
     if not is_text(cells):
@@ -119,7 +124,7 @@ def numbers(cells: pa.Array, mark: Mark = lambda: None) -> pa.Array:
     cells = pc.if_else(pc.equal(cells, ""), None, cells)
     if mark() != ",":
         try:
-            return cells.cast(pa.float64())
+            return _without_overflow(cells.cast(pa.float64()))
         except pa.ArrowInvalid:
             pass
     if unit := written_unit(cells):
@@ -144,7 +149,7 @@ def _local_numbers(cells: pa.Array, mark: Mark) -> pa.Array:
         text = pc.replace_substring(text, ",", ".")
     bad = ~matches(text, _CLEAN) & np.asarray(pc.is_valid(text))
     first_bad(bad, cells, "is not a number; correct it or leave it empty")
-    return pc.utf8_ltrim(text, "+").cast(pa.float64())
+    return _without_overflow(pc.utf8_ltrim(text, "+").cast(pa.float64()))
 
 
 def names(cells: pa.Array) -> pa.Array:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import UTC, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
@@ -44,6 +45,7 @@ _REWRITES = (  # Other forms, put into that one.
     (r"^(\d\d?:\d\d[\d:.]*(?: ?[ap]m)?),? (.*\d)$", r"\2 \1"),  # 12:00 14.03.2024
     (r"^(.* \d\d?) (\d\d?:[\d:]+(?: [a-z]{3,4})?) (\d{4})$", r"\1 \3 \2"),  # Mar 14 12:00 2024
 )  # fmt: skip
+_ISO = r"^(19|20)\d\d-\d\d-\d\d([T ]\d\d:\d\d|$)"
 _PLACE = r"[ \[]+(?P<place>[A-Z][a-z]+/[A-Za-z_/-]+)\]?$"
 _COUNT = r"^([3-6]\d{4}([.,]\d+)?|1\d{9}(\d{3}){0,3}(\.\d+)?|1\.\d+e\+\d+)$"
 """Spreadsheet days or Unix time, in the years that a measurement can be from."""
@@ -86,8 +88,8 @@ def looks_like_dates(cells: pa.Array, counts: bool = True) -> bool:
         return False
     text = pc.utf8_trim_whitespace(cells.drop_null()[:50].cast(pa.string()))
     text = text.filter(pc.invert(blank(text)))
-    counted = matches(text, _COUNT) & counts
-    return bool(len(text)) and bool((counted | _parts(text)["a"].notna()).mean() > 0.5)
+    dated = matches(text, _ISO) | (matches(text, _COUNT) & counts)
+    return bool(len(text)) and bool(dated.all() or (dated | _parts(text)["a"].notna()).mean() > 0.5)
 
 
 def _figures(parts: pd.DataFrame, name: str) -> np.ndarray:
@@ -150,10 +152,11 @@ class DateReader:
     def _from_text(self, text: pa.Array, zone: tzinfo, whole: Whole) -> pa.Array:
         if self.format:
             return _by_format(text, self.format, zone)
-        try:
+        with suppress(pa.ArrowInvalid):  # ISO 8601 is the quickest to read: with offsets,
             return text.cast(STAMP)
-        except pa.ArrowInvalid:
-            pass
+        if matches(text, _ISO).all():
+            with suppress(pa.ArrowInvalid):  # or without.
+                return _localised(text.cast(pa.timestamp("us")).to_pandas(), zone)
         parts = _parts(text)
         if parts["a"].isna().all() and matches(text, NUMBER).all():
             return _from_count(text, zone)

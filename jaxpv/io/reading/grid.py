@@ -57,6 +57,24 @@ class Grid:
         self, heading: Heading, top: list[list[str]], facts: list[Fact]
     ) -> Iterator[pa.Table]:
         """The rows of a table. If only a footer follows, what it says is added to `facts`."""
+        while True:
+            last: list[Row] = []
+            for rows in self._unbroken(heading, top):
+                last = [*last, *rows.cells[-2:].to_pylist()][-2:]
+                cells = [rows.column(k) for k in range(len(heading.labels))]
+                yield positional(cells, pa.array(rows.lines))
+            footer = self.rows.head(_WINDOW)
+            after = self.heading = self._after(heading)
+            if after is None:
+                facts += facts_in(footer, self.spaced)
+                return
+            following = self.rows.head(after.start + 1)[after.start :]
+            if after.labels != heading.labels or not _carries_on([*last, *following], after):
+                return
+            self.rows.skip(after.start)
+
+    def _unbroken(self, heading: Heading, top: list[list[str]]) -> Iterator[Rows]:
+        """The rows of a table, up to the first that is something else."""
         width = len(heading.labels)
         many = any(is_many(at(row, k)) for row in top for k in heading.watched[:2])
         watched = sorted({*heading.watched[:6], *([0] if _is_counted(heading, top, many) else [])})
@@ -72,12 +90,9 @@ class Grid:
                 )
             self.rows.put_back(rows.part(stop))
             if stop:
-                yield positional([ours.column(k) for k in range(width)], pa.array(ours.lines))
+                yield ours
             if stop < len(foreign):
-                break
-        footer = self.rows.head(_WINDOW)
-        self.heading = self._after(heading)
-        facts += [] if self.heading else facts_in(footer, self.spaced)
+                return
 
     def _after(self, last: Heading) -> Heading | None:
         """What follows a table: another, the same one again after a caption, or a footer."""
@@ -93,9 +108,20 @@ class Grid:
             if again:
                 return last._replace(start=again, facts=facts_in(head[:again], self.spaced))
             lines = self.rows.skip(len(head) if len(head) < _WINDOW else _STRIDE)
-            doubt = "warning: " if sum(_is_damaged(row, last) for row in head) > 20 else ""
+            lost = any(is_number(row[0]) and len(row) >= len(last.labels) for row in head)
+            doubt = "warning: " if lost else ""
             self.notes.append(f"{doubt}lines {lines[0]} to {lines[-1]} are skipped as not data")
         return None
+
+
+def _carries_on(rows: list[Row], heading: Heading) -> bool:
+    """Whether a sweep's last two rows and the one after a comment or a page header are in step."""
+    volts = [k for k in heading.watched if parse_label(heading.labels[k]).role == "voltage"]
+    try:
+        first, second, third = (float(at(row, volts[0]).replace(",", ".")) for row in rows)
+    except (ValueError, IndexError):
+        return False
+    return second != first and 0 < (third - second) / (second - first) < 10
 
 
 def _lasting(facts: list[Fact]) -> list[Fact]:
@@ -117,7 +143,8 @@ def _is_counted(heading: Heading, top: list[list[str]], many: bool) -> bool:
 def _is_damaged(row: Row, last: Heading) -> bool:
     """Whether a row that is not data looks like data with a bad cell, rather than a caption."""
     numbers = any(is_number(cell) or is_many(cell) for cell in row)
-    return numbers and len(row) >= len(last.labels) and not (is_caption(row) or is_fact(row))
+    other = is_caption(row) or is_fact(row) or is_data(row, last.watched)
+    return numbers and len(row) >= len(last.labels) and not other
 
 
 def _resumes(head: list[list[str]], k: int, last: Heading) -> bool:
@@ -125,7 +152,8 @@ def _resumes(head: list[list[str]], k: int, last: Heading) -> bool:
     if not last.watched:
         return len(head[k]) > 1 and not is_caption(head[k])
     whole_curve = any(is_many(at(head[k], c)) and len(head[k][c]) > 30 for c in last.watched[:2])
-    enough = whole_curve or k + 2 < len(head) or (k > 0 and _is_damaged(head[k - 1], last))
+    wide = len(head[k]) == len(last.labels) > 3
+    enough = whole_curve or wide or k + 2 < len(head) or (k > 0 and _is_damaged(head[k - 1], last))
     return enough and all(
         len(row) > last.watched[:2][-1] and is_data(row, last.watched) and not is_caption(row)
         for row in head[k : k + (1 if whole_curve else 3)]

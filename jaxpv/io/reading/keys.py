@@ -94,6 +94,15 @@ def _overlap(sample: _Sample, parts: np.ndarray, groups: np.ndarray) -> bool:
     return bool(spans[0] > 1.05 * spans[1])
 
 
+def _goes_to_and_fro(sample: _Sample, keys: list[str]) -> bool:
+    """Whether the voltage crosses its range, in small steps, more than there and back."""
+    if RESTARTS in keys or len(sample.v) < 3 * RUN:
+        return False
+    voltage = sample.v[sample.groups(keys) == 0]
+    steps, span = np.abs(np.diff(voltage, prepend=voltage[0])), np.ptp(voltage)
+    return bool(np.median(steps) < 0.1 * span and steps.sum() > 2.5 * span)
+
+
 def choose_keys(first: pa.Table, stated_id: bool, notes: list[str]) -> list[str]:
     """The columns whose values, together, name a curve.
 
@@ -108,6 +117,11 @@ def choose_keys(first: pa.Table, stated_id: bool, notes: list[str]) -> list[str]
         notes.append("the time changes from point to point; a curve has that of its first")
     if not stated_id:
         keys += _further_keys(sample, keys)
+    if not {"curve_id", "timestamp"}.intersection(keys) and _goes_to_and_fro(sample, keys):
+        notes.append(
+            "warning: the voltage sweeps to and fro within one curve. "
+            "If that is several curves, add a curve_id column"
+        )
     named = [repr(name) if name != RESTARTS else "each restart of the sweep" for name in keys]
     notes += [f"curves are told apart by {', '.join(named)}"] if keys else []
     return keys

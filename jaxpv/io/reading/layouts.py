@@ -90,6 +90,17 @@ def _rises_evenly(curves: pa.Array) -> bool:
     return len(steps) > 4 and bool(np.ptp(steps) < 0.05 * abs(steps[0]))
 
 
+def _packed_names(columns: Columns, k: int, cell: str) -> list[Label]:
+    """The voltage and current in the order that a cell such as V*I#0*8.1, or its label, gives."""
+    keys = " ".join(re.findall(lists.QUOTED_KEY, cell[:400])[:2])
+    title = re.sub(r"(?i)\bI\W?[VU]\b", "", columns.labels[k].text)  # I-V says nothing of order.
+    for text in (keys, _FIRST_NUMBER.split(cell)[0], title):
+        labels = [n for n in map(parse_label, _BETWEEN_NAMES.split(text)) if n.role in _POINTS]
+        if len(labels) == 2:
+            return labels
+    return [columns.labels[k]] if columns.told.intersection(_POINTS) else []
+
+
 def _packed(columns: Columns) -> Layout | None:
     forms = {k: _packing(columns.sample(k)[:2000]) for k in range(len(columns.labels))}
     found = {k: form for k, form in forms.items() if form}
@@ -100,13 +111,7 @@ def _packed(columns: Columns) -> Layout | None:
         return None
     k = chosen[0]
     size, commas, cell = found[k]
-    # The names stand before the first point, as in V*I#0*8.1, or in the label.
-    for text in (_FIRST_NUMBER.split(cell)[0], columns.labels[k].text):
-        labels = [n for n in map(parse_label, _BETWEEN_NAMES.split(text)) if n.role in _POINTS]
-        if len(labels) == 2 and not re.search(r"\bI-V\b", text):
-            break
-    else:
-        labels = [columns.labels[k]] if columns.told.intersection(_POINTS) else []
+    labels = _packed_names(columns, k, cell)
     swapped = bool(labels) and labels[0].role == "current"
 
     def read(batch: pa.Table) -> tuple[pa.Array, pa.Array]:

@@ -10,6 +10,7 @@ from ..points import POINTS, as_lists, flatten, lengths_of
 from .cells import BadCell, Mark, blank, is_list, is_text, matches, numbers
 
 _ONE_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|null|none)"
+QUOTED_KEY = r"""["']([^"']+)["']\s*:"""
 _OPENS_LIST = r"^\s*([\[{]|(c|list|\w*[aA]rray)\()"
 _FOUR_NUMBERS = r"(\d\.?[\s,;|#]+[-+]?[.\d]+([eE][-+]?\d+)?){3}"
 _PROGRAM_TEXT = r"[\w.]+\(\[?|[)\]\"']"
@@ -95,6 +96,7 @@ def unpack(cells: pa.Array, size: int, commas: bool) -> tuple[pa.Array, pa.Array
         cells = _items(pa.LargeListArray.from_arrays(offsets, pc.list_flatten(points)), lambda: ".")
     else:
         text = pc.replace_substring(cells, ",", ".") if commas else cells
+        text = pc.replace_substring_regex(text, QUOTED_KEY, "")
         text = pc.replace_substring_regex(text, r"^[^\d.+-]*|[^\d.]*$", "")
         text = pc.if_else(blank(text), None, text)
         cells = _items(pc.split_pattern_regex(text, r"[^\w.+-]+"), lambda: ".")

@@ -23,7 +23,7 @@ def direction_of(voltage: np.ndarray) -> float:
 
 def find_restarts(voltage: np.ndarray, direction: float) -> np.ndarray:
     """Which points jump back, so that the last few all lie well beyond the next few."""
-    rising = pd.Series(voltage * direction).replace([np.inf, -np.inf], np.nan).ffill().bfill()
+    rising = pd.Series(np.where(np.isfinite(voltage), voltage, np.nan) * direction).ffill().bfill()
     low_before = rising.rolling(RUN).min().shift(1)
     high_after = rising.rolling(RUN).max().shift(1 - RUN)
     reach = rising.abs().rolling(2 * RUN).max().shift(1 - RUN)

@@ -103,6 +103,8 @@ class Roles:
         has_unit = label.unit or label.role in columns.options.units or cells.written_unit(sample)
         if needs_unit(label) and not has_unit:
             return label.text == "area" and columns.sheet.typed and cells.is_numeric(sample)
+        if label.role == "timestamp" and not columns.sheet.columnar and self._is_elapsed(k):
+            return False
         if label.rank == NATIVE and label.role not in ("date", "time"):
             return True
         if label.role in ("timestamp", "date"):
@@ -114,6 +116,11 @@ class Roles:
         if cells.is_text(sample):
             return bool(cells.matches(sample[:2000], r"^\W{0,2}\d|^$").any())
         return cells.is_numeric(sample) or cells.is_list(sample)
+
+    def _is_elapsed(self, k: int) -> bool:
+        """Whether a column of times holds only the seconds since a sweep began."""
+        values = self.columns.leading_numbers(k, 10)
+        return len(values) > 0 and bool((values < 1e4).all())
 
     def _counts_up(self, k: int) -> bool:
         """Whether a column rises from about zero, or is as large as a time is."""

@@ -15,8 +15,10 @@ _LEAST_POINTS = 6
 def _kind(row: Row) -> tuple[str | None, int]:
     """The role that a label before a run of numbers gives a row, and where that label is."""
     for k, cell in enumerate(row[:6]):
-        role, numbers = parse_label(cell).role, row[k + 1 : k + 1 + _LEAST_POINTS]
-        if role in ("voltage", "current") and sum(map(is_number, numbers)) == _LEAST_POINTS:
+        numbers = row[k + 1 : k + 1 + _LEAST_POINTS]
+        if len(numbers) < _LEAST_POINTS or is_number(cell) or not all(map(is_number, numbers)):
+            continue
+        if (role := parse_label(cell).role) in ("voltage", "current"):
             return role, k
     return None, 0
 
