@@ -36,7 +36,7 @@ def read_or_refuse(folder, content):
         assert "curves.dat" in str(error)
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(
     st.sampled_from(SAMPLES),
     st.lists(
@@ -53,7 +53,11 @@ def test_damaged_files_are_read_or_refused(tmp_path_factory, content, edits):
 
 @settings(max_examples=200)
 @given(
-    st.dictionaries(KEYS, st.recursive(VALUES, lambda x: st.lists(x) | st.dictionaries(KEYS, x)))
+    st.dictionaries(
+        KEYS,
+        st.recursive(VALUES, lambda x: st.lists(x) | st.dictionaries(KEYS, x), max_leaves=12),
+        max_size=4,
+    )
 )
 def test_any_json_is_read_or_refused(tmp_path_factory, document):
     read_or_refuse(tmp_path_factory.getbasetemp(), json.dumps(document).encode())

@@ -85,3 +85,15 @@ def test_weather_as_loggers_write_it(tmp_path, text):
     (row,) = read_table(tmp_path / "w.csv", ["timestamp"]).to_pylist()
     assert (row["irradiance"], row["temp_cell"]) == (800, 40)
     assert row["timestamp"] == pd.Timestamp("2024-03-14 12:00Z")
+
+
+def test_rows_of_units_and_codes_under_the_header_are_not_data(tmp_path):
+    (tmp_path / "t.csv").write_text("Name,N_s,V_oc_ref\nUnits,,V\n[0],n_s,v_oc\nx,60,37.5\n")
+    found = read_table(tmp_path / "t.csv").to_pylist()
+    assert found == [{"Name": "x", "cells_in_series": 60, "V_oc_ref": 37.5}]
+
+
+def test_a_date_in_a_table_of_modules_is_not_that_of_a_measurement(tmp_path):
+    (tmp_path / "t.csv").write_text("Module,Date\nx,1/3/2019\n")
+    found = read_table(tmp_path / "t.csv", ["module_id"]).to_pylist()
+    assert found == [{"module_id": "x", "Date": "1/3/2019"}]

@@ -105,10 +105,11 @@ def _are_units_of(row: Row, labels: Row, watched: list[int]) -> bool:
 
 def _extends_header(row: Row, watched: list[int], after_units: bool) -> bool:
     """Whether a row under the labels holds units or the like, and not yet data."""
+    if watched == ANY_ROW:
+        figures = any(cell[:1].isdigit() or is_number(cell) for cell in row)
+        return not figures and (after_units or any(map(parse_unit, row)))
     if any(_STARTS_AS_NUMBER.match(cell) for cell in row):
         return False
-    if watched == ANY_ROW:
-        return after_units or any(map(parse_unit, row))
     empty = all(at(row, k).lower() in BLANK - {"-", "--", "---"} for k in watched)
     return not (empty or is_data(row, watched))
 
@@ -158,7 +159,8 @@ def _with_header(
         labels = _with_units(labels, above)
     start = k + 1
     while start < min(k + 3, len(rows)) and _extends_header(rows[start], watched, start > k + 1):
-        labels, start = _with_units(labels, rows[start]), start + 1
+        codes = watched == ANY_ROW and start > k + 1  # A logger's or a library's own names.
+        labels, start = labels if codes else _with_units(labels, rows[start]), start + 1
     following = rows[start : start + 300]
     if spaced and max(map(len, following[:3]), default=0) < len(labels):
         return None  # Some label has a space in it, so none is sure to be over its column.

@@ -1,6 +1,7 @@
 """Tables that are not curves: weather, modules, datasheets and conditions."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
@@ -33,6 +34,8 @@ _ROLES = (
 )
 _KEY = ("v_oc", "voc", "i_l_ref")
 """Labels that mark the header of a datasheet or a table of models."""
+_OUR_UNIT = re.compile(r"(?<=\S) ?[(\[]([AV](/K|/°?C)?|W|Ohm|Ω|Units)[)\]]$")
+"""A unit that needs no conversion, and so can be left off a name."""
 
 
 def _any_header(row: Row, below: Sequence[Row]) -> list[int]:
@@ -48,23 +51,46 @@ def _known_header(row: Row, below: Sequence[Row]) -> list[int]:
     return _any_header(words, below) if known and len(row) > 1 else []
 
 
-def _read(sheets: Iterable[Sheet], options: ReadOptions, notes: list[str]) -> Iterator[pa.Table]:
+def _forget_other_dates(columns: Columns) -> None:
+    """In a table of modules, a date is that of a test or an installation, and stays as it is."""
+    for k, label in enumerate(columns.labels):
+        if (
+            label.role in TIME_ROLES
+            and label.text != "timestamp"
+            and label.role not in columns.told
+        ):
+            columns.labels[k] = label._replace(role=None)
+
+
+def _read(
+    sheets: Iterable[Sheet], needs: Sequence[str], options: ReadOptions, notes: list[str]
+) -> Iterator[pa.Table]:
     for sheet in sheets:
         if sheet.labels and (batches := list(filter(len, sheet.batches))):
             columns = Columns(sheet, batches[0], options, notes)
+            rated = any(text.lower().startswith(_KEY) for text in sheet.labels)
+            if "timestamp" not in needs and (rated or "module_id" in needs):
+                _forget_other_dates(columns)
             roles = Roles(columns, DateReader(options), batches.copy)
             roles.assign(_ROLES, lambda _: True)
             used = {*roles.places.values(), *roles.used()}
             rest = [k for k in range(len(sheet.labels)) if k not in used]
             if (k := roles.places.get("temp_cell")) is not None and columns.labels[k].rank > PLAIN:
                 notes.append(f"warning: {columns.title(k)} is taken as the module's temperature")
+            for k in rest:
+                label = columns.labels[k]
+                columns.labels[k] = label._replace(text=_OUR_UNIT.sub("", label.text))
             for batch in batches:
                 yield pa.table(roles.values(batch) | columns.others(batch, rest, roles.places))
 
 
-def _read_file(file: str, options: ReadOptions, notes: list[str]) -> list[pa.Table]:
+def _read_file(
+    file: str, needs: Sequence[str], options: ReadOptions, notes: list[str]
+) -> list[pa.Table]:
     for watch in (_known_header, _any_header):
-        if parts := list(_read(open_sheets(file, options, watch, False, []), options, notes)):
+        if parts := list(
+            _read(open_sheets(file, options, watch, False, []), needs, options, notes)
+        ):
             return parts
     return []
 
@@ -86,9 +112,11 @@ def read_table(
     place = "the table" if isinstance(source, pd.DataFrame) else os.fspath(source)
     with naming(place):
         if isinstance(source, pd.DataFrame):
-            parts = list(_read([frame_sheet(source)], options, notes))
+            parts = list(_read([frame_sheet(source)], needs, options, notes))
         else:
-            parts = [t for file in find_files([place]) for t in _read_file(file, options, notes)]
+            parts = [
+                t for file in find_files([place]) for t in _read_file(file, needs, options, notes)
+            ]
         if not parts:
             raise InputError(
                 f"it has no rows under a header with {', '.join(needs) or 'known names'}."
