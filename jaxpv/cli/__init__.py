@@ -9,7 +9,7 @@ import click
 
 from ..errors import JaxpvError
 from ..version import __version__
-from . import curves, fitting, research, weather
+from . import curves, fitting, monitoring, research, weather
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -40,6 +40,6 @@ def main() -> None:
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
-for module in (fitting, curves, research, weather):
+for module in (fitting, curves, research, weather, monitoring):
     for command in module.COMMANDS:
         main.add_command(command)

@@ -59,6 +59,9 @@ def report_written(*paths: str | None) -> None:
 
 inputs = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+fail_on_alert = click.option(
+    "--fail-on-alert", is_flag=True, help="Exit with 3 if there are alerts."
+)
 seed = click.option("--seed", default=0, show_default=True, help="Seed of all random choices.")
 device = click.option(
     "--device", type=click.Choice(["auto", "cpu", "gpu"]), default="auto", show_default=True

@@ -69,6 +69,11 @@ class Device:
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *chunks)
 
 
+def usable_cores() -> int:
+    """How many cores this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def find_devices(choice: str = "auto") -> list[Device]:
     """One entry for each host thread that should feed a device."""
     if choice not in ("auto", "cpu", "gpu"):
@@ -80,8 +85,7 @@ def find_devices(choice: str = "auto") -> list[Device]:
             "JAX finds no GPU. Install the cuda extra (pip install '.[cuda]' in the checkout) and "
             "check that nvidia-smi lists the card, or use --device cpu."
         ) from error
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    threads = max(cores or 1, len(found))
+    threads = max(usable_cores(), len(found))
     return [Device(found[k % len(found)], CPU_POINTS) for k in range(threads)]
 
 

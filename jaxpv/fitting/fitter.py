@@ -1,6 +1,7 @@
 """From a table of curves to the `fits` table."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -136,7 +137,7 @@ class Fitter:
         values = np.fmin(np.fmax(found.parameters, limits[..., 0]), limits[..., 1])
         # Dark curves are fitted by relative error, which has no unit of current.
         units = extent._replace(current=extent.current**~extent.dark)
-        columns = {
+        columns: dict[str, Any] = {
             **dict(zip(circuit.names, values.T, strict=True)),
             **dict(zip((f"{name}_stderr" for name in circuit.names), found.stderr.T, strict=True)),
             **dict(zip(METRICS + KEY_POINTS, found.figures.T, strict=True)),

@@ -1,5 +1,6 @@
 """The store: a folder of tables, each a folder of Parquet files that appear atomically."""
 
+import hashlib
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -59,12 +60,26 @@ class Store:
                 f"{cure} and run the job again; what is already stored is safe."
             ) from error
 
-    def files(self, folder: str) -> list[str]:
-        """The Parquet files in a folder of the store, as paths from its root."""
+    def listing(self, folder: str) -> dict[str, fs.FileInfo]:
+        """The Parquet files in a folder of the store, by their paths from its root."""
         with self.explaining(f"list {folder}"):
             found = self.system.get_file_info(fs.FileSelector(f"{self.root}/{folder}", True))
-        names = (info.base_name for info in found if info.extension == "parquet")
-        return sorted(f"{folder}/{name}" for name in names if name[0] not in "._")
+        visible = (i for i in found if i.extension == "parquet" and i.base_name[0] not in "._")
+        return {f"{folder}/{i.base_name}": i for i in sorted(visible, key=lambda i: i.base_name)}
+
+    def files(self, folder: str) -> list[str]:
+        """The paths of `listing`."""
+        return list(self.listing(folder))
+
+    def fingerprint(self, folder: str) -> str:
+        """Text that changes when a table does."""
+        sizes = [(file, info.size) for file, info in self.listing(folder).items()]
+        return hashlib.sha256(repr(sizes).encode()).hexdigest()[:16]
+
+    def settings(self, folder: str) -> dict[str, Any]:
+        """The settings that a table was made with; none if there is no such table."""
+        files = self.files(folder)
+        return settings_of(self.schema(files[0]), f"{self.location}/{files[0]}") if files else {}
 
     def schema(self, file: str) -> pa.Schema:
         """One file's schema."""
@@ -82,16 +97,17 @@ class Store:
             names = source.schema_arrow.names
             return source.read(columns and [name for name in columns if name in names])
 
-    def table(
-        self, name: str, columns: Sequence[str] | None = None, where: pc.Expression | None = None
-    ) -> pa.Table:
-        """One of the store's tables, or some of its columns and rows."""
+    def parts(self, name: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
+        """One of the store's tables, or some of its columns, a file at a time."""
         files = self.files(name)
         if not files:
             maker = "jaxpv fit INPUT --out" if name == "fits" else "jaxpv trends"
             raise StoreError(f"{self.location} has no {name}. Run {maker} {self.location} first.")
-        parts = (self.read(file, columns) for file in files)
-        return concatenate([part if where is None else part.filter(where) for part in parts])
+        return (self.read(file, columns) for file in files)
+
+    def table(self, name: str, where: pc.Expression | None = None) -> pa.Table:
+        """One of the store's tables, or some of its rows."""
+        return concatenate([p if where is None else p.filter(where) for p in self.parts(name)])
 
     def write(self, file: str, table: pa.Table, settings: Mapping[str, Any]) -> None:
         """Add or replace one file."""
@@ -113,14 +129,13 @@ class Store:
 
     def check_settings(self, settings: Mapping[str, Any]) -> None:
         """Refuse settings other than those of the stored fits."""
-        for file in self.files("fits")[:1]:
-            stored = settings_of(self.schema(file), f"{self.location}/{file}")
-            for name, value in json.loads(json.dumps(settings)).items():
-                if stored.get(name, value) != value:
-                    raise StoreError(
-                        f"{self.location} was fitted with {name} = {stored[name]}, and this job "
-                        f"has {name} = {value}. Use the same {name}, another store, or --overwrite."
-                    )
+        stored = self.settings("fits")
+        for name, value in json.loads(json.dumps(settings, default=str)).items():
+            if stored.get(name, value) != value:
+                raise StoreError(
+                    f"{self.location} was fitted with {name} = {stored[name]}, and this job "
+                    f"has {name} = {value}. Use the same {name}, another store, or --overwrite."
+                )
 
     def add_fits(self, name: str, fits: pa.Table, settings: Mapping[str, Any]) -> None:
         """Add a file of fits. Readers take one file's schema for all, so all must share it."""

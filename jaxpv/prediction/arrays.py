@@ -103,7 +103,7 @@ def _string(
     if blocking:
         leak = blocking.saturation_current
         current = np.union1d(current[current > -leak], np.geomspace(1e-9 * leak, high, 4000) - leak)
-    voltage = sum(np.interp(current, table[1], table[2]) for table in groups)
+    voltage = np.sum([np.interp(current, table[1], table[2]) for table in groups], axis=0)
     return (voltage - (blocking.voltage(current) if blocking else 0))[::-1], current[::-1]
 
 

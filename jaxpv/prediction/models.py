@@ -1,6 +1,7 @@
 """Tables of models, from `calibrate`, `datasheet` or `fit`."""
 
 import os
+from typing import TypeAlias
 
 import pandas as pd
 import pyarrow.parquet as pq
@@ -15,7 +16,7 @@ from ..io.reading.options import ReadOptions
 from ..io.reading.tables import read_table
 from ..io.store import Store
 
-Source = pd.DataFrame | str | os.PathLike[str]
+Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
 def place_of(source: Source, otherwise: str) -> str:

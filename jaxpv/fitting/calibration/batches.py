@@ -45,7 +45,7 @@ def _sizes(law: Law, units: Array) -> Array:
 def _coordinates(
     law: Law, _: None, units: Array, start: Array, limits: Array
 ) -> tuple[Array, Array]:
-    extent = Extent(*units, jnp.zeros(()), jnp.bool(False))
+    extent = Extent(units[0], units[1], jnp.zeros(()), jnp.bool(False))
     box = jnp.stack(
         [sides(c, extent, limits[k])[:2] for k, c in enumerate(law.coefficients)], axis=1
     )
@@ -67,7 +67,7 @@ def _sweeps(device: Device, lists: pa.Table, batch: Batch, at: tuple[Any, Any]) 
     kept = device.map(_kept, (), needs, points, work=max(batch.width, 128))
     volt, amp = batch.units[at[0]].T[:, :, None]
 
-    def laid_out(values: np.ndarray, padding: float) -> Any:
+    def laid_out(values: Any, padding: float) -> Any:
         table = np.full((len(batch.units), batch.depth, *values.shape[1:]), padding)
         table[at] = values
         return table

@@ -83,7 +83,9 @@ def calibrate(
     limits, held = _limits(law, begin, found, sheets, ranges)
 
     count, n = len(result), len(law.names)
-    out = {name: np.full((count, n), np.nan) for name in ("values", "stderr", "loose")}
+    out: dict[str, np.ndarray] = {
+        name: np.full((count, n), np.nan) for name in ("values", "stderr", "loose")
+    }
     out |= {
         "maep": np.full(count, np.nan),
         "n_curves": np.zeros(count, int),

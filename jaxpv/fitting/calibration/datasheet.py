@@ -66,7 +66,7 @@ def _through_both_ends(x: Array) -> Values:
 
 def _beta(p: Values, alpha: Array) -> Array:
     """dVoc/dT under De Soto's laws, for a circuit whose Voc is about 1."""
-    c = dict(zip(_AT_STC, (p[name] for name in SINGLE_DIODE.names), strict=True))
+    c: dict[str, Any] = dict(zip(_AT_STC, (p[name] for name in SINGLE_DIODE.names), strict=True))
     c |= {"R_sh_ref": 1 / p["resistance_shunt"], "alpha_sc": alpha, **SILICON}
 
     def current(temp_cell: Array) -> Array:
@@ -174,7 +174,7 @@ def datasheet(
         message[(message == "") & ~(found["miss"] < 1e-3)] = unmet
     good = message == ""
     five = {
-        p.name: (p.internal(found[p.name]) * p.size(volt, amp)).where(good)
+        p.name: np.where(good, p.internal(found[p.name]) * p.size(volt, amp), np.nan)
         for p in SINGLE_DIODE.parameters
     }
     missed = (found["beta"] * volt - beta).where(good)

@@ -1,0 +1,86 @@
+"""Commands that follow a fleet through time."""
+
+from typing import Any
+
+import click
+
+import jaxpv
+
+from . import options
+
+ALERTS_FOUND = 3
+
+
+@click.command()
+@click.argument("store")
+@click.option(
+    "--window", default="auto", show_default=True, help="day, week, month, quarter or year."
+)
+@click.option("--drift-rate", default=0.7, show_default=True, help="Alert from this loss, in %/yr.")
+@click.option("--step-size", default=1.0, show_default=True, help="Alert from this step, in %.")
+@click.option(
+    "--outlier-size", default=3.0, show_default=True, help="Alert this far below peers, in %."
+)
+@click.option(
+    "--power-threshold", default=80.0, show_default=True, help="Project a fall to this %."
+)
+@click.option("--prometheus", metavar="FILE.prom", help="Write metrics for a textfile collector.")
+@options.fail_on_alert
+@options.as_json
+def trends(store: str, prometheus: str, fail_on_alert: bool, as_json: bool, **given: Any) -> None:
+    """Write a store's trends, rates and alerts."""
+    from ..io.save import save_text
+    from ..monitoring import outputs
+
+    found = jaxpv.trends(store, **given)
+    if prometheus:
+        save_text(outputs.prometheus(found), prometheus)
+    options.print_json(outputs.as_dict(found)) if as_json else click.echo(outputs.describe(found))
+    if fail_on_alert and len(found.alerts):
+        raise SystemExit(ALERTS_FOUND)
+
+
+@click.command()
+@click.argument("store")
+@click.option("--out", metavar="FILE.html", help="Default: STORE/report.html.")
+def report(store: str, out: str | None) -> None:
+    """Write one self-contained HTML page on the fleet's health."""
+    click.echo(jaxpv.report(store, out))
+
+
+@click.command()
+@click.option("--out", metavar="FILE.parquet", required=True, help="The truth goes beside it.")
+@click.option("--modules", default=40, show_default=True)
+@click.option("--years", default=3.0, show_default=True)
+@click.option("--per-day", default=1.0, show_default=True, help="Curves a day for each module.")
+@click.option("--points", default=60, show_default=True)
+@options.named(
+    "--fault", "faults", "CAUSE:KIND=COUNT", int, "Like shunt:step=2, sensor:drift=1 or mismatch=1."
+)
+@click.option("--healthy", is_flag=True, help="No faults, instead of one of each.")
+@click.option("--step-size", default=4.0, show_default=True, help="In % of power.")
+@click.option("--drift-rate", default=1.5, show_default=True, help="In % of power a year.")
+@click.option("--ageing", default=0.3, show_default=True, help="Every module's loss, in % a year.")
+@click.option("--noise", default=0.002, show_default=True, help="As a share of Isc.")
+@click.option("--sensor-noise", default=1.0, show_default=True, help="In % of irradiance, and °C.")
+@click.option("--shading", default=0.03, show_default=True, help="The share of shaded sweeps.")
+@options.seed
+def simulate(out: str, faults: dict[str, int], healthy: bool, **given: Any) -> None:
+    """Simulate a fleet's curves, with seasons, noise, shade and faults."""
+    from ..monitoring.simulate import Simulator
+
+    truth = Simulator(faults=faults if faults or healthy else None, **given).save(out)
+    options.report_written(out, truth)
+
+
+@click.command()
+@click.option("--out", metavar="STORE", default="demo-store", show_default=True)
+def demo(out: str) -> None:
+    """Simulate a fleet, then fit it, find what is ageing, and write the report."""
+    from ..fleet.demo import run_demo
+
+    for text in run_demo(out):
+        click.echo(text)
+
+
+COMMANDS = [trends, report, simulate, demo]

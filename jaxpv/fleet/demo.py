@@ -1,0 +1,28 @@
+"""Every stage on a simulated fleet."""
+
+from collections.abc import Iterator
+
+from ..errors import StoreError
+from ..fitting.settings import FitSettings
+from ..io.location import inside
+from ..io.store import Store
+from ..monitoring.analysis import trends
+from ..monitoring.outputs import describe
+from ..monitoring.report import report
+from ..monitoring.simulate import Simulator
+from .job import fit_files
+
+
+def run_demo(out: str) -> Iterator[str]:
+    """Run the stages, and say what each found."""
+    store = Store(out)
+    if store.files("fits") and not store.files("simulated"):
+        raise StoreError(f"{out} holds real fits. Give the demo a store of its own with --out.")
+    simulator = Simulator(per_day=0.5)
+    curves = inside(out, "simulated/curves.parquet")
+    truth = simulator.save(curves)
+    faults = simulator.truth()["kind"].notna().sum()
+    yield f"Simulated {simulator.modules} modules for {simulator.years:g} years, {faults} with a fault; see {truth}\n"
+    yield f"{fit_files([curves], out, FitSettings(), overwrite=True)}\n"
+    yield f"{describe(trends(out))}\n"
+    yield f"Open {report(out)}"

@@ -1,0 +1,1 @@
+"""From fits to trends, rates, alerts and a report."""

@@ -1,0 +1,157 @@
+import numpy as np
+import pandas as pd
+import pvlib
+import pytest
+
+import jaxpv
+from jaxpv.monitoring.simulate import FAULTS
+from tests.monitoring.dealt import deal
+from tests.monitoring.planted import START, planted_fits
+from tests.support import DESOTO
+
+THREE_YEARS = np.arange(0, 1096, 3)
+
+
+def power_rates(found):
+    return found.rates.query("parameter == 'p_mp'").set_index("module_id")
+
+
+def test_faults_planted_in_real_curves(shared):
+    curves, truth = deal(jaxpv.read_curves(shared / "sandia" / "curves.parquet"), 12, 3, seed=7)
+    found = jaxpv.trends(jaxpv.fit(curves))
+    alerts, faulty = found.alerts.set_index("module_id"), truth.dropna()
+    assert alerts[["kind", "cause"]].to_dict("index") == faulty[["kind", "cause"]].to_dict("index")
+    assert (
+        (alerts["timestamp"] - faulty["onset"])[faulty["kind"] == "step"].abs().dt.days <= 14
+    ).all()
+    assert power_rates(found).drop(faulty.index)["rate"].abs().max() < 0.12
+
+
+@pytest.mark.parametrize(
+    ("modules", "days", "memory"), [(1000, THREE_YEARS, 0), (150, np.arange(1096), 0.006)]
+)
+def test_healthy_fleets_are_quiet_and_their_intervals_honest(modules, days, memory):
+    found = jaxpv.trends(planted_fits(modules, days, memory=memory))
+    five = pvlib.pvsystem.calcparams_desoto(1000, 25, **DESOTO)
+    before, after = (pvlib.pvsystem.singlediode(five[0] * k, *five[1:])["p_mp"] for k in (1, 0.991))
+    rates, true = power_rates(found), 100 * (after / before - 1) / 3
+    assert found.alerts["module_id"].nunique() <= 0.01 * modules
+    assert 0.9 <= ((rates["rate_low"] < true) & (true < rates["rate_high"])).mean() <= 0.99
+    assert set(rates["method"]) == {"year_on_year"}
+
+
+def test_spring_warming_is_not_ageing(shared):
+    found = jaxpv.trends(jaxpv.fit(jaxpv.read_curves(shared / "cwru" / "curves.parquet")))
+    assert found.alerts.empty and found.rates["rate"].isna().all()
+    assert found.trends["v_oc"].std() < 0.005 * found.trends["v_oc"].mean()
+    assert found.modules[["n_curves", "n_excluded"]].sum(axis=None) == 2904
+
+
+def test_every_simulated_fault_is_one_alert_and_the_losses_add_up():
+    fleet = jaxpv.simulate(60, faults=dict.fromkeys(FAULTS, 1), per_day=0.5)
+    found = jaxpv.trends(jaxpv.fit(fleet.curves))
+    truth, alerts = fleet.truth.set_index("module_id"), found.alerts
+    own = alerts.dropna(subset="module_id").set_index("module_id")
+    assert own[["kind", "cause"]].to_dict("index") == truth.dropna(subset="kind")[
+        ["kind", "cause"]
+    ].to_dict("index")
+    sensors = alerts.query("cause == 'sensor'")[["site", "kind"]].to_numpy().tolist()
+    assert (
+        sorted(sensors)
+        == truth[["site", "sensor_fault"]].dropna().drop_duplicates().to_numpy().tolist()
+    )
+
+    modules = found.modules.set_index("module_id")[truth["sensor_fault"] != "drift"]
+    np.testing.assert_allclose(modules["p_mp"], truth["p_mp"][modules.index], rtol=0.01)
+    np.testing.assert_allclose(modules.filter(like="loss_").sum(axis=1), modules["loss"], atol=1e-9)
+    for name, row in modules[modules["n_alerts"] > 0].iterrows():
+        if truth["cause"][name] != "mismatch":
+            assert row[f"loss_{truth['cause'][name]}"] == pytest.approx(4.5, abs=1.5)
+
+
+def test_the_crossing_is_projected():
+    module = jaxpv.trends(planted_fits(1, THREE_YEARS, rate=-2), power_threshold=90).modules.iloc[0]
+    # A tenth less current is 9.8% less power, which takes 5.1 years.
+    assert (
+        module["crossing_early"] < START + pd.Timedelta(days=5.1 * 365.25) < module["crossing_late"]
+    )
+    assert (module["crossing_late"] - module["crossing_early"]).days < 400
+
+
+def test_a_late_drift_has_its_onset_and_a_rising_ideality_is_recombination():
+    def change(t):
+        t["resistance_series"] += (t["module"] == 0) * np.maximum(t["day"] - 700, 0) * 4e-4
+        softer = np.where((t["module"] == 1) & (t["day"] > 500), 1.2, 1)
+        t["saturation_current"] = t["photocurrent"] * (
+            t["saturation_current"] / t["photocurrent"]
+        ) ** (1 / softer)
+        t["nNsVth"] *= softer
+
+    alerts = jaxpv.trends(planted_fits(3, THREE_YEARS, change=change)).alerts
+    assert alerts[["kind", "cause"]].to_numpy().tolist() == [
+        ["drift", "series_resistance"],
+        ["step", "recombination"],
+    ]
+    np.testing.assert_allclose((alerts["timestamp"] - START).dt.days, [700, 501], atol=14)
+
+
+def test_an_id_survives_more_data():
+    def change(t):
+        t["resistance_shunt"] /= np.where(t["day"] > 300, 5, 1)
+
+    fits = planted_fits(2, THREE_YEARS, change=change)
+    early, late = (
+        jaxpv.trends(part).alerts["alert_id"].tolist() for part in (fits[fits["day"] < 500], fits)
+    )
+    assert early == late and len(set(late)) == 2
+
+
+def test_gaps_and_short_records():
+    gappy = np.sort(np.random.default_rng(0).choice(np.r_[0:200, 650:1200], 150, replace=False))
+    for days, method in (
+        (gappy, "year_on_year"),
+        (np.arange(400), "regression"),
+        (np.arange(60), "none"),
+    ):
+        found = jaxpv.trends(planted_fits(5, days, rate=0))
+        rates = power_rates(found)
+        assert set(rates["method"]) == {method} and found.alerts.empty
+        assert (
+            rates["rate"].isna().all()
+            if method == "none"
+            else (rates["rate_low"] * rates["rate_high"] < 0).sum() >= 4
+        )
+
+
+def test_one_survey_finds_the_odd_module_out():
+    def change(t):
+        t.loc[7, "resistance_series"] += 0.4
+        t["stepped"] = False
+
+    fits = planted_fits(60, np.array([100]), change=change)
+    for survey in (fits, fits.drop(columns="timestamp")):
+        found = jaxpv.trends(survey)
+        assert found.alerts[["module_id", "kind", "cause"]].to_numpy().tolist() == [
+            ["m0007", "outlier", "series_resistance"]
+        ]
+        assert len(found.trends) == 60 and found.rates["rate"].isna().all()
+
+
+@pytest.mark.parametrize("missing", ["irradiance", "temp_cell"])
+def test_a_missing_sensor_is_said_and_resistance_is_still_followed(missing):
+    def change(t):
+        t["resistance_series"] += 0.15 * ((t["day"] > 500) & (t["module"] == 1))
+
+    found = jaxpv.trends(planted_fits(2, THREE_YEARS, change=change).drop(columns=missing))
+    assert found.alerts[["module_id", "cause"]].to_numpy().tolist() == [
+        ["m0001", "series_resistance"]
+    ]
+    assert missing in found.modules["message"][0]
+
+
+def test_nothing_to_follow():
+    fits = planted_fits(2, THREE_YEARS[:5])
+    with pytest.raises(jaxpv.InputError, match="module_id"):
+        jaxpv.trends(fits.assign(module_id=None))
+    found = jaxpv.trends(fits.assign(status="rejected"))
+    assert found.trends.empty and "distrusts every curve" in found.modules["message"][0]
