@@ -16,6 +16,7 @@ from ..errors import JaxpvError, UsageError
 T = TypeVar("T")
 R = TypeVar("R")
 
+DEVICES = ("auto", "cpu", "gpu")
 CPU_POINTS = 2**16
 """Points in a chunk on a CPU: few enough for a kernel's arrays to stay in the cache."""
 
@@ -76,7 +77,7 @@ def usable_cores() -> int:
 
 def find_devices(choice: str = "auto") -> list[Device]:
     """One entry for each host thread that should feed a device."""
-    if choice not in ("auto", "cpu", "gpu"):
+    if choice not in DEVICES:
         raise UsageError(f"There is no device {choice!r}. Choose auto, cpu or gpu.")
     try:
         found = jax.local_devices(backend=None if choice == "auto" else choice)

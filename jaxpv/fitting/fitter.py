@@ -1,6 +1,7 @@
 """From a table of curves to the `fits` table."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..io.points import lengths_of
 from ..io.schema import floats, with_defaults
 from . import curve
 from .assess import METRICS, assess
-from .device import Device, find_devices, share_out, take
+from .device import DEVICES, Device, find_devices, share_out, take
 from .limits import checked_limits, limits_per_curve
 from .methods import Method
 from .objectives import objective_named
@@ -69,7 +70,13 @@ class Fitter:
         self.needs = curve.Needs(
             max(3, self.free + 1), not reverse, dark, "photocurrent" in self.limits
         )
-        self.devices = find_devices(settings.device)
+        if settings.device not in DEVICES:
+            raise UsageError(f"There is no device {settings.device!r}. Choose auto, cpu or gpu.")
+
+    @cached_property
+    def devices(self) -> list[Device]:
+        """Found on first use, as a process that has started JAX must not fork."""
+        return find_devices(self.settings.device)
 
     def __call__(self, curves: pa.Table, runs: np.ndarray | None = None) -> pa.Table:
         """Fit curves in the native form. There is a row for each, in the same order.

@@ -25,6 +25,12 @@ class FitSettings:
     irradiance: float | None = None
     device: str = "auto"
 
+    def check(self) -> None:
+        """Raise a `UsageError` if these make no sense. It imports JAX, but starts no device."""
+        from .fitter import Fitter
+
+        Fitter(self)
+
     def defaults(self) -> dict[str, float | None]:
         """Values for the curves that do not bring their own."""
         return {

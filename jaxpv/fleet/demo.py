@@ -10,7 +10,7 @@ from ..monitoring.analysis import trends
 from ..monitoring.outputs import describe
 from ..monitoring.report import report
 from ..monitoring.simulate import Simulator
-from .job import fit_files
+from .job import Job
 
 
 def run_demo(out: str) -> Iterator[str]:
@@ -23,6 +23,6 @@ def run_demo(out: str) -> Iterator[str]:
     truth = simulator.save(curves)
     faults = simulator.truth()["kind"].notna().sum()
     yield f"Simulated {simulator.modules} modules for {simulator.years:g} years, {faults} with a fault; see {truth}\n"
-    yield f"{fit_files([curves], out, FitSettings(), overwrite=True)}\n"
+    yield f"{Job([curves], out, FitSettings(), overwrite=True).run()}\n"
     yield f"{describe(trends(out))}\n"
     yield f"Open {report(out)}"

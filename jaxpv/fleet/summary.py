@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..io.location import inside
 from ..io.schema import floats
 
 SAMPLE = 20_000
@@ -28,6 +29,7 @@ class Summary:
     flags: Counter[str] = field(default_factory=Counter)
     sample: pd.DataFrame = field(default_factory=pd.DataFrame)
     errors: list[str] = field(default_factory=list)
+    workers: Counter[str] = field(default_factory=Counter)
     already_stored: int = 0
     seconds: float = 0.0
     store: str | None = None
@@ -79,6 +81,7 @@ class Summary:
             "rejections": dict(self.reasons),
             "quality_flags": dict(self.flags),
             "median": {name: value if np.isfinite(value) else None for name, value in medians},
+            "workers": {name: count for name, count in self.workers.items() if count},
             "errors": self.errors,
             "seconds": round(self.seconds, 3),
             "store": self.store,
@@ -92,14 +95,14 @@ class Summary:
         if self.flags:
             lines += ["  flags: " + ", ".join(f"{n:,} {f}" for f, n in self.flags.most_common())]
         if self.already_stored:
-            lines += [f"  {self.already_stored:,} were in the store already"]
+            lines += [f"  {self.already_stored:,} were in the store already, or came twice"]
         if self.errors:
-            lines += [f"  {len(self.errors):,} of the inputs failed; see the errors above"]
+            lines += [f"  {len(self.errors):,} of the inputs failed"]
         if len(self.sample):
             table = self.spread()
             if len(self.sample) == 1:
                 table = table[["median"]].set_axis(["value"], axis=1)
             lines += ["", table.to_string(float_format="{:.6g}".format, col_space=12)]
-        if self.store:
-            lines += ["", f"Results: {self.store.rstrip('/')}/fits"]
+        if self.store and (self.curves or self.already_stored):
+            lines += ["", f"Results: {inside(self.store, 'fits')}"]
         return "\n".join(lines)

@@ -68,3 +68,30 @@ def as_hex(hashes: np.ndarray) -> pa.Array:
     digits = _HEX[(hashes[:, None] >> np.arange(60, -4, -4, dtype=np.uint64)) & np.uint64(15)]
     offsets = np.arange(len(hashes) + 1, dtype=np.int32) * 16
     return pa.StringArray.from_buffers(len(hashes), pa.py_buffer(offsets), pa.py_buffer(digits))
+
+
+def store_keys(curves: pa.Table, source: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each curve's `curve_key` and `curve_slot`.
+
+    Curves with one key are the same curve, whatever file brought them. A curve with a stored slot
+    but a new key is a correction: it has the same file, and the same name or time in that file.
+    """
+
+    def bits(name: str) -> np.ndarray:
+        column = (
+            curves[name].cast(pa.int64())
+            if name == "timestamp"
+            else curves[name].cast(pa.float64())
+        )
+        return mix(np.asarray(column.fill_null(-1)).view(np.uint64))
+
+    content, name = hash_content(curves), hash_text(curves["curve_id"])
+    keys = mix(content + name)
+    for condition in ("irradiance", "temp_cell", "cells_in_series"):
+        keys = mix(keys + bits(condition))
+    # An id that was derived from the content changes with it, and so names nothing.
+    named = np.asarray(pc.not_equal(curves["curve_id"], as_hex(content)))
+    placed = named | np.asarray(curves["timestamp"].is_valid())
+    slots = mix(hash_text(pa.array([source])) + np.where(placed, name * named, content))
+    slots = mix(mix(slots + bits("timestamp")) + hash_text(curves["module_id"]))
+    return keys.view(np.int64), slots.view(np.int64)

@@ -2,11 +2,13 @@
 
 import os
 import re
+from functools import lru_cache
+from typing import Any
 
 import pyarrow as pa
 from pyarrow import fs
 
-from ..errors import UsageError
+from ..errors import InputError, UsageError
 
 
 def is_uri(location: str) -> bool:
@@ -19,16 +21,41 @@ def resolve(location: str | os.PathLike[str]) -> tuple[fs.FileSystem, str]:
     location = os.fspath(location)
     if not is_uri(location):
         return fs.LocalFileSystem(), os.path.abspath(os.path.expanduser(location))
-    if re.match(r"[^/]+//[^/]*:[^/]*@|.*[?&][^=]*(secret|password|token|sig|key)[^=]*=", location):
-        raise UsageError(
-            "A URI holds credentials, which would end up in logs and in the store. Put them in "
-            "the environment instead, as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY."
-        )
+    refuse_secrets(location)
+    name, mark, options = location.partition("?")
     try:
+        if name.startswith("s3://"):  # One client serves a whole bucket, whose keys are plain text.
+            bucket = "/".join(name.split("/")[:3])
+            return _bucket(bucket + mark + options), name.removeprefix("s3://").rstrip("/")
         system, path = fs.FileSystem.from_uri(location)
     except (pa.ArrowException, OSError) as error:
-        raise UsageError(f"{location} cannot be opened: {error}") from error
+        raise InputError(f"{location} cannot be opened: {error}") from error
     return system, path.rstrip("/")
+
+
+@lru_cache(maxsize=64)
+def _bucket(uri: str) -> fs.FileSystem:
+    return fs.FileSystem.from_uri(uri)[0]
+
+
+def refuse_secrets(uri: str, role: str = "A URI") -> None:
+    """Refuse a URI with credentials, which would end up in logs and in the store."""
+    if re.match(r"(?i)[^/]+//[^/@]*:[^@]*@|.*[?&][^=]*(secret|password|token|sig|key)[^=]*=", uri):
+        raise UsageError(
+            f"{role} holds credentials. Put them in the environment instead, "
+            "as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY."
+        )
+
+
+def absolute(location: Any) -> Any:
+    """A location that means the same from any folder. None stays None."""
+    return location if not location or is_uri(os.fspath(location)) else resolve(location)[1]
+
+
+def exists(location: str) -> bool:
+    """Whether there is a file or a folder at a location."""
+    system, path = resolve(location)
+    return bool(system.get_file_info(path).type != fs.FileType.NotFound)
 
 
 def inside(location: str, name: str) -> str:

@@ -16,9 +16,10 @@ from ..errors import StoreError
 from ..version import __version__
 from .files import atomic, parquet_writer
 from .location import resolve
-from .schema import concatenate, conform, widen
+from .schema import concatenate
 
 FORMAT_VERSION = 1
+TABLES = ("fits", "runs", "trends", "rates", "alerts", "modules")
 
 
 def stamped(table: pa.Table, settings: Mapping[str, Any]) -> pa.Table:
@@ -73,7 +74,7 @@ class Store:
 
     def fingerprint(self, folder: str) -> str:
         """Text that changes when a table does."""
-        sizes = [(file, info.size) for file, info in self.listing(folder).items()]
+        sizes = [(file, info.size, info.mtime_ns) for file, info in self.listing(folder).items()]
         return hashlib.sha256(repr(sizes).encode()).hexdigest()[:16]
 
     def settings(self, folder: str) -> dict[str, Any]:
@@ -116,9 +117,12 @@ class Store:
             writer.write_table(table)
 
     @contextmanager
-    def writing(self, file: str) -> Iterator[pa.NativeFile]:
-        """A stream that becomes one file, whole or not at all."""
-        path, scratch = f"{self.root}/{file}", f"{self.root}/_staging"
+    def writing(self, file: str, scratch: str = "_drafts") -> Iterator[pa.NativeFile]:
+        """A stream that becomes one file, whole or not at all. It is drafted in `scratch`."""
+        path = f"{self.root}/{file}"
+        scratch = (
+            f"{self.root}/{'_staging' if file.startswith(('fits/', '_staging/')) else scratch}"
+        )
         with self.explaining(f"write {file}"), atomic(self.system, path, scratch) as stream:
             yield stream
 
@@ -126,6 +130,24 @@ class Store:
         """Delete one file."""
         with self.explaining(f"delete {file}"), suppress(FileNotFoundError):
             self.system.delete_file(f"{self.root}/{file}")
+
+    def move(self, file: str, to: str) -> None:
+        """Rename one file. An object store copies it on its own side."""
+        with self.explaining(f"write {to}"):
+            if isinstance(self.system, fs.LocalFileSystem):
+                os.makedirs(os.path.dirname(f"{self.root}/{to}"), exist_ok=True)
+            self.system.move(f"{self.root}/{file}", f"{self.root}/{to}")
+
+    def clear(self, folder: str) -> None:
+        """Delete what is in a folder."""
+        with self.explaining(f"clear {folder}"), suppress(FileNotFoundError):
+            self.system.delete_dir_contents(f"{self.root}/{folder}", missing_dir_ok=True)
+
+    def newer(self, folder: str, location: str) -> bool:
+        """Whether a table was written after some file, or that file is not there."""
+        system, path = resolve(location)
+        written = system.get_file_info(path).mtime_ns or 0
+        return any(info.mtime_ns > written for info in self.listing(folder).values())
 
     def check_settings(self, settings: Mapping[str, Any]) -> None:
         """Refuse settings other than those of the stored fits."""
@@ -136,14 +158,3 @@ class Store:
                     f"{self.location} was fitted with {name} = {stored[name]}, and this job "
                     f"has {name} = {value}. Use the same {name}, another store, or --overwrite."
                 )
-
-    def add_fits(self, name: str, fits: pa.Table, settings: Mapping[str, Any]) -> None:
-        """Add a file of fits. Readers take one file's schema for all, so all must share it."""
-        files = self.files("fits")
-        if files:
-            stored = self.schema(files[0])
-            schema = widen(stored, fits.schema)
-            for file in reversed(files if schema != stored else []):
-                self.write(file, conform(self.read(file), schema), settings)
-            fits = conform(fits, schema)
-        self.write(f"fits/{name}.parquet", fits, settings)

@@ -13,9 +13,10 @@ from ..fitting.device import find_devices
 from ..io.store import Store
 from .alerts import alerts_table
 from .channels import IDEALITY, QUANTITIES
-from .courses import YEAR_ON_YEAR, follow
+from .courses import follow
 from .findings import site_steps
 from .history import COLUMNS, gather
+from .regression import YEAR_ON_YEAR
 from .settings import TrendSettings
 from .tables import FEWEST_DAYS, LOSSES, SHORTEST, Fleet, module_columns, rates_table, trends_table
 
@@ -61,11 +62,12 @@ def trends(fits: pd.DataFrame | str | os.PathLike[str], **settings: Any) -> Find
     return found
 
 
-def current_findings(store: Store) -> Findings:
-    """The stored tables; found again first, under the same settings, if the fits have changed."""
+def current_findings(store: Store, settings: TrendSettings | None = None) -> Findings:
+    """The stored tables; found again first if the fits, or any settings that are given, have changed."""
     recorded = store.settings(Findings._fields[-1])
-    if recorded.pop("fits", None) != store.fingerprint("fits"):
-        return trends(store.location, **recorded)
+    fits, wanted = recorded.pop("fits", None), asdict(settings) if settings else recorded
+    if fits != store.fingerprint("fits") or wanted != recorded:
+        return trends(store.location, **wanted)
     return Findings(*(store.table(name).to_pandas() for name in Findings._fields))
 
 

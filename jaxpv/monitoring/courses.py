@@ -19,6 +19,7 @@ from .regression import (
     MOST_EVENTS,
     NONE,
     SLOPE,
+    YEAR_ON_YEAR,
     Events,
     Fit,
     Series,
@@ -27,8 +28,6 @@ from .regression import (
 )
 
 BATCH_POINTS = 2**13
-YEAR_ON_YEAR = 1.95
-"""Years of record from which each season is compared only with itself."""
 _WEATHER_PRIORS = np.array([500, 3, 3, 3, 4, 0.5, 1.5])
 _FAULT_BY_LIGHT = 2
 """The term that `_calibrated` fills in."""

@@ -12,6 +12,8 @@ NONE, STEP, BEND = range(3)
 MOST_EVENTS = 6
 LEVEL, SLOPE = 0, 1
 """The first two terms. Weather and season follow; the events come last."""
+YEAR_ON_YEAR = 1.95
+"""Years of record from which each season is compared only with itself."""
 CLIP = 1.6
 """Huber's corner, in standard deviations."""
 
@@ -167,7 +169,8 @@ def persistence(series: Series, events: Events, fit: Fit) -> np.ndarray:
     """
     pulls = fit.pulls() * series.valid
     count = series.valid.sum(axis=1)
-    seasons = np.minimum(series.years.max(axis=1) / 2, 1) * 10
+    span = series.years.max(axis=1)
+    seasons = np.where(span >= YEAR_ON_YEAR, 10, 2 * span)
     slow = 2 + seasons + 2 * (events.kind != NONE).sum(axis=1)
     found = [np.ones(len(count))]
     for days in (1, 7, 30):

@@ -12,7 +12,8 @@ from ..circuits.models import BOLTZMANN
 from ..circuits.weather import KELVIN_REF
 from ..fitting.device import Device
 from .channels import CAUSES, LIGHT, POWER, QUANTITIES, SHUNT, VOLTAGE, at_stc
-from .courses import YEAR_ON_YEAR, Course
+from .courses import Course
+from .regression import YEAR_ON_YEAR
 from .settings import WINDOWS
 
 LOSSES = ("series_resistance", "shunt", "photocurrent", "recombination")

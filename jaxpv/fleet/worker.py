@@ -1,0 +1,178 @@
+"""The code that does a unit of work, in this process or on any node. It reads and writes storage itself."""
+
+import uuid
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import InputError, JaxpvError
+from ..fitting.settings import FitSettings
+from ..io.identity import store_keys
+from ..io.points import lengths_of
+from ..io.read import BATCH_CURVES, BATCH_POINTS, Reader, with_source
+from ..io.reading.options import ReadOptions
+from ..io.reading.sources import identity
+from ..io.schema import concatenate, put
+from ..io.store import Store
+from ..io.writer import Staged, among
+from .plan import Piece, Source, Unit
+from .summary import Summary
+
+T = TypeVar("T")
+
+
+class Orders(NamedTuple):
+    """What every worker of a job is told. `known` are the sorted keys of the stored curves."""
+
+    reading: ReadOptions
+    fitting: FitSettings
+    store: str | None
+    known: np.ndarray
+
+
+@dataclass
+class Outcome:
+    """What a worker has to report; never curves.
+
+    Attributes:
+        staged: Fits that it has left in the store's staging folder.
+        skipped: The keys of curves that needed no fit.
+        read: Pieces whose last curve is in this or an earlier outcome, with their curves.
+        failed: Files that are not wholly done, with the reason.
+        more: Units into which a piece has been cut.
+    """
+
+    summary: Summary = field(default_factory=Summary)
+    staged: Staged | None = None
+    skipped: list[np.ndarray] = field(default_factory=list)
+    read: list[tuple[Piece, int]] = field(default_factory=list)
+    failed: dict[Source, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    more: list[Unit] = field(default_factory=list)
+    worker: str = "in process"
+
+
+def ahead(items: Iterator[T]) -> Iterator[T]:
+    """The same items, each made on another thread while the last is in use."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item
+
+
+class Worker:
+    """Compiles once, and then does any number of units."""
+
+    def __init__(self, orders: Orders) -> None:
+        from ..fitting.fitter import Fitter  # A node must set JAX's environment before this import.
+
+        self.orders, self.reader, self.fitter = (
+            orders,
+            Reader(orders.reading),
+            Fitter(orders.fitting),
+        )
+        self.store = Store(orders.store) if orders.store else None
+
+    def run(self, units: Iterable[Unit]) -> Generator[Outcome, None, None]:
+        """Read, fit and write a batch at a time, all three at once."""
+        pieces = (piece for unit in units for piece in unit.pieces)
+        for outcome, fits in ahead(self._fitted(*batch) for batch in ahead(self._batches(pieces))):
+            if fits is not None:
+                outcome.summary = Summary.of(fits)
+            if fits is not None and self.store:
+                file = f"_staging/{uuid.uuid4().hex}.parquet"
+                self.store.write(file, fits, self.orders.fitting.recorded())
+                keys = (fits[name].to_numpy() for name in ("curve_key", "curve_slot"))
+                outcome.staged = Staged(file, fits.schema, *keys)
+            yield outcome
+
+    def split(self, unit: Unit) -> Outcome:
+        """Leave the curves of a piece in the store in parts, for any worker to fit."""
+        assert self.store is not None
+        outcome = Outcome()
+        for curves in self._curves(unit.pieces[0], outcome):
+            for first in range(0, len(curves), unit.split):
+                file = f"_staging/{uuid.uuid4().hex}.arrow"
+                with (
+                    self.store.writing(file) as stream,
+                    pa.ipc.new_file(stream, curves.schema) as part,
+                ):
+                    part.write_table(curves.slice(first, unit.split))
+                outcome.more.append(Unit((unit.pieces[0]._replace(staged=file),)))
+        return outcome
+
+    def _curves(self, piece: Piece, outcome: Outcome) -> Iterator[pa.Table]:
+        """A piece's curves that the store lacks. The rest of the story goes into `outcome`."""
+        file, count = piece.source.file, 0
+        if piece.staged and self.store:
+            path = f"{self.store.root}/{piece.staged}"
+            with (
+                self.store.explaining(f"read {piece.staged}"),
+                self.store.system.open_input_file(path) as part,
+            ):
+                curves = pa.ipc.open_file(part).read_all()
+            yield curves
+            outcome.read.append((piece, 0))
+            return
+        try:
+            for curves in self.reader.batches(file, piece.row_groups):
+                count += len(curves)
+                curves = with_source(curves, file)
+                if self.store:
+                    keys, slots = store_keys(curves, ascii(identity(file)))
+                    curves = put(
+                        put(curves, "curve_key", pa.array(keys)), "curve_slot", pa.array(slots)
+                    )
+                    stored = among(keys, self.orders.known)
+                    outcome.skipped.append(keys[stored])
+                    curves = curves.filter(~stored) if stored.any() else curves
+                yield curves
+            outcome.warnings += self.reader.warnings(file)
+        except InputError as error:
+            outcome.failed[piece.source] = str(error)
+        outcome.read.append((piece, count))
+
+    def _batches(
+        self, pieces: Iterable[Piece]
+    ) -> Iterator[tuple[Outcome, dict[Source, list[pa.Table]]]]:
+        """Curves from any number of pieces, gathered into batches that are worth fitting."""
+        news = Outcome()
+        held: dict[Source, list[pa.Table]] = {}
+        count = points = 0
+        for piece in pieces:
+            for curves in self._curves(piece, news):
+                held.setdefault(piece.source, []).append(curves)
+                count, points = count + len(curves), points + lengths_of(curves["voltage"]).sum()
+                if count >= BATCH_CURVES // 2 or points >= BATCH_POINTS // 2:
+                    yield _taken(news), held
+                    held, count, points = {}, 0, 0
+        yield _taken(news), held
+
+    def _fitted(
+        self, outcome: Outcome, held: dict[Source, list[pa.Table]]
+    ) -> tuple[Outcome, pa.Table | None]:
+        parts = [part for parts in held.values() for part in parts if len(part)]
+        try:
+            return outcome, self.fitter(concatenate(parts)) if parts else None
+        except JaxpvError:
+            raise
+        except Exception as error:  # Whatever it is, the other files must still be done.
+            if len(held) == 1:
+                (source,) = held
+                outcome.failed[source] = f"{source.file}: fitting it failed with {error!r}"
+                return outcome, None
+        each = (self._fitted(outcome, {source: parts})[1] for source, parts in held.items())
+        fits = [part for part in each if part is not None]
+        return outcome, concatenate(fits) if fits else None
+
+
+def _taken(news: Outcome) -> Outcome:
+    """What an outcome has gathered so far, which it then forgets."""
+    taken = Outcome(**vars(news))
+    vars(news).update(vars(Outcome()))
+    return taken
