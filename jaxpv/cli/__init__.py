@@ -1,15 +1,14 @@
 """The `jaxpv` command. Commands import what they need when they run, so `--help` is quick."""
 
-import os
 import warnings
-from pathlib import Path
 from typing import Any
 
 import click
 
+from ..cache import prepare_jax
 from ..errors import JaxpvError
 from ..version import __version__
-from . import curves, fitting, monitoring, research, weather
+from . import curves, fitting, jobs, monitoring, research, weather
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -35,11 +34,9 @@ class Commands(click.Group):
 @click.version_option(__version__, prog_name="jaxpv")
 def main() -> None:
     """Fit circuit models to photovoltaic I-V curves, and follow how modules age."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxpv"
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    prepare_jax()
 
 
-for module in (fitting, curves, research, weather, monitoring):
+for module in (fitting, curves, research, weather, monitoring, jobs):
     for command in module.COMMANDS:
         main.add_command(command)

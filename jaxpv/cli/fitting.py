@@ -15,22 +15,26 @@ from . import options
 @options.fitting
 @options.polish
 @options.reading
-@click.option("--overwrite", is_flag=True, help="Replace what the store holds.")
+@options.executor
+@options.overwrite
 @options.as_json
 def fit(
     inputs: tuple[str, ...], out: str, overwrite: bool, as_json: bool, reading: Any, **given: Any
 ) -> None:
-    """Fit a circuit model to every curve in files, folders or globs."""
+    """Fit a circuit model to every curve in files, folders or globs. A rerun does only what is new."""
     from ..fitting.settings import FitSettings
-    from ..fleet.job import fit_files
+    from ..fleet.job import Job
+    from ..fleet.resources import Resources
     from ..io.reading.options import ReadOptions
 
-    summary = fit_files(inputs, out, FitSettings(**given), overwrite, ReadOptions(**reading))
-    for error in summary.errors:
-        click.echo(f"Error: {error}", err=True)
+    resources = Resources(
+        **{name: given.pop(name) for name in ("ray", "workers", "cpus_per_worker", "unit_size")}
+    )
+    summary = Job(
+        inputs, out, FitSettings(**given), ReadOptions(**reading), resources, overwrite
+    ).run()
     options.print_json(summary.as_dict()) if as_json else click.echo(summary)
-    if summary.errors:
-        raise SystemExit(1)
+    options.exit_if_failed(summary.errors)
 
 
 COMMANDS = [fit]

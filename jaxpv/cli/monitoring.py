@@ -8,8 +8,6 @@ import jaxpv
 
 from . import options
 
-ALERTS_FOUND = 3
-
 
 @click.command()
 @click.argument("store")
@@ -37,7 +35,7 @@ def trends(store: str, prometheus: str, fail_on_alert: bool, as_json: bool, **gi
         save_text(outputs.prometheus(found), prometheus)
     options.print_json(outputs.as_dict(found)) if as_json else click.echo(outputs.describe(found))
     if fail_on_alert and len(found.alerts):
-        raise SystemExit(ALERTS_FOUND)
+        raise SystemExit(options.ALERTS_FOUND)
 
 
 @click.command()

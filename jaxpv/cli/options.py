@@ -57,6 +57,23 @@ def report_written(*paths: str | None) -> None:
         click.echo(f"Wrote {path}", err=True)
 
 
+def exit_if_failed(errors: list[str]) -> None:
+    """Print any errors, and then exit with 1."""
+    for error in errors:
+        click.echo(f"Error: {error}", err=True)
+    if errors:
+        raise SystemExit(1)
+
+
+ALERTS_FOUND = 3
+
+overwrite = click.option("--overwrite", is_flag=True, help="Replace what the store holds.")
+executor = together(
+    click.option("--ray", metavar="local|ADDRESS", help="Run on Ray instead of in this process."),
+    click.option("--workers", type=int, help="On Ray. Default: one for each GPU, or each core."),
+    click.option("--cpus-per-worker", type=int, help="On Ray."),
+    click.option("--unit-size", type=int, help="On Ray: curves that a worker takes at once."),
+)
 inputs = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 fail_on_alert = click.option(
