@@ -20,6 +20,7 @@ _HOMES = {
     "plot_comparison": "fitting.plots",
     "tune": "fitting.tune",
     "shaded_cell": "fitting.shaded",
+    "doctor": "fitting.doctor",
     "calibrate": "fitting.calibration.calibrate",
     "datasheet": "fitting.calibration.datasheet",
     "simulate": "monitoring.simulate",

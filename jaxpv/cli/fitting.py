@@ -37,4 +37,20 @@ def fit(
     options.exit_if_failed(summary.errors)
 
 
-COMMANDS = [fit]
+@click.command()
+@options.device
+@options.precision
+@click.option("--curves", type=click.IntRange(1), help="How many to time.")
+@options.as_json
+def doctor(as_json: bool, **given: Any) -> None:
+    """Show devices and versions, and check accuracy and speed on the chosen device."""
+    from ..fitting import doctor
+
+    click.echo("Checking. The first run compiles, which can take a minute.", err=True)
+    found = doctor.doctor(**given)
+    options.print_json(found) if as_json else click.echo(doctor.describe(found))
+    failed = "A check failed, so do not trust fits made this way. Try --precision float64 or --device cpu."
+    options.exit_if_failed([] if found["passed"] else [failed])
+
+
+COMMANDS = [fit, doctor]

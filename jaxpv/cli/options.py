@@ -83,6 +83,13 @@ seed = click.option("--seed", default=0, show_default=True, help="Seed of all ra
 device = click.option(
     "--device", type=click.Choice(["auto", "cpu", "gpu"]), default="auto", show_default=True
 )
+precision = click.option(
+    "--precision",
+    type=click.Choice(["auto", "float64", "mixed"]),
+    default="auto",
+    show_default=True,
+    help="mixed searches in float32 and finishes in float64; auto chooses it on a GPU.",
+)
 limits = together(
     named("--bound", "bounds", "NAME=LOW:HIGH", span, "Bound a parameter or an ideality."),
     named("--fix", "fix", "NAME=VALUE", float, "Hold a parameter or an ideality."),
@@ -119,6 +126,7 @@ fitting = together(
     named("--option", "options", "NAME=VALUE", float, "A method's own setting; see jaxpv tune."),
     seed,
     device,
+    precision,
 )
 dates = together(
     click.option("--date-format", help="day-first, month-first, or like '%d/%m/%Y %H:%M'."),

@@ -11,6 +11,7 @@ from ..circuits.models import Circuit
 from ..optimize.linear import solve_free
 from .curve import Curve, Extent
 from .objectives import OBJECTIVES, linearise
+from .refine import optimiser_for
 from .space import Box, decode, physical
 
 METRICS = ("rmse", "mbe", "mape", "maep")
@@ -19,7 +20,10 @@ POOR = 0.01
 
 
 class Assessment(NamedTuple):
-    """One fit in A, V, Ω and W. `figures` holds `METRICS`, then the key points."""
+    """One fit in A, V, Ω and W. `figures` holds `METRICS`, then the key points.
+
+    `cost` and `converged` are those of the objective `current`.
+    """
 
     parameters: Array
     stderr: Array
@@ -27,6 +31,8 @@ class Assessment(NamedTuple):
     length: Array
     at_bound: Array
     poor: Array
+    cost: Array
+    converged: Array
 
 
 def assess(
@@ -60,4 +66,9 @@ def assess(
     at_bound = free & ((x <= box.lower + margin) | (x >= box.upper - margin))
     allowed = jnp.maximum(jnp.where(extent.dark, 10 * POOR, POOR), 2 * curve.noise)
     poor = model.cost / count > allowed**2
-    return Assessment(parameters, stderr, figures, count, at_bound.any(), poor)
+    converged = optimiser_for(OBJECTIVES["current"], curve).at_rest(
+        model, box.lower - x, box.upper - x
+    )
+    return Assessment(
+        parameters, stderr, figures, count, at_bound.any(), poor, model.cost, converged
+    )

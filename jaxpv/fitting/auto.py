@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..circuits.models import MODELS, SINGLE_DIODE, Model
 from ..optimize.loop import Best
-from .refine import Task, best_of_starts, descend, finish, improve
+from .refine import Task, best_of_starts, finish, improve, set_out
 from .space import Box
 from .starts import analytic_start, scattered_starts
 
@@ -18,10 +18,10 @@ def _scatter(task: Task) -> np.ndarray:
     """Starts of shape (curves, starts, n), best first."""
     tried, kept = (32, 4) if task.circuit is SINGLE_DIODE else (256, 8)
     static = (task.circuit, task.objective, tried, kept)
-    work = max(task.width, 128) * 32
-    return np.array(
-        task.device.map(scattered_starts, static, None, task.curves, task.box, work=work)
+    found = task.device.map(
+        scattered_starts, static, None, task.curves, task.box, work=32 * task.work, rough=True
     )
+    return np.array(found)
 
 
 def _dark(task: Task) -> np.ndarray:
@@ -32,8 +32,9 @@ def first_guess(task: Task) -> np.ndarray:
     """One start for each curve."""
     if task.circuit is not SINGLE_DIODE:
         return _scatter(task)[:, 0]
-    work = max(task.width, 128)
-    starts = np.array(task.device.map(analytic_start, (), None, task.curves, task.box, work=work))
+    starts = np.array(
+        task.device.map(analytic_start, (), None, task.curves, task.box, work=task.work, rough=True)
+    )
     rows = np.flatnonzero(_dark(task))
     if len(rows):
         starts[rows] = _scatter(task.only(rows))[:, 0]
@@ -41,23 +42,28 @@ def first_guess(task: Task) -> np.ndarray:
 
 
 def _first_descent(task: Task) -> Best:
-    return descend(task, first_guess(task), FIRST_STEPS, narrow=task.circuit is not SINGLE_DIODE)
+    return set_out(task, first_guess(task), FIRST_STEPS, narrow=task.circuit is not SINGLE_DIODE)
 
 
-def lm(task: Task) -> Best:
-    """Levenberg-Marquardt from `first_guess`."""
-    return finish(task, _first_descent(task))
+def in_doubt(task: Task, best: Best) -> np.ndarray:
+    """The rows whose single-diode fit may be short of the optimum."""
+    mean = best.cost / np.count_nonzero(task.curves.weight, axis=1)
+    return np.flatnonzero(~best.converged | ~(mean < DOUBTFUL_RMSE**2) | _dark(task))
 
 
-def auto(task: Task, known: dict[str, Best] | None = None) -> Best:
+def lm(task: Task, first: Best | None = None) -> Best:
+    """Levenberg-Marquardt from `first_guess`, or on from `first`."""
+    return finish(task, first or _first_descent(task))
+
+
+def auto(task: Task, first: Best | None = None, known: dict[str, Best] | None = None) -> Best:
     """`lm`, and scattered starts where that is in doubt or the model has many minima.
 
     `known` holds the fits of the nested models that have been found so far.
     """
     if task.circuit is SINGLE_DIODE:
-        best = finish(task, _first_descent(task), (12, 50))
-        mean = best.cost / np.count_nonzero(task.curves.weight, axis=1)
-        rows = np.flatnonzero(~best.converged | ~(mean < DOUBTFUL_RMSE**2) | _dark(task))
+        best = finish(task, first or _first_descent(task), (4, 12, 50))
+        rows = in_doubt(task, best)
         if len(rows):
             hard = task.only(rows)
             best = improve(best, rows, best_of_starts(hard, _scatter(hard), (20,)))
@@ -66,7 +72,7 @@ def auto(task: Task, known: dict[str, Best] | None = None) -> Best:
     known = {} if known is None else known
     for name in task.model.nested:
         if name not in known:
-            known[name] = auto(reduced(task, MODELS[name]), known)
+            known[name] = auto(reduced(task, MODELS[name]), known=known)
     simpler = [embedded(task, MODELS[name], known[name].x) for name in task.model.nested]
     starts = np.concatenate([np.stack(simpler, axis=1), _scatter(task)], axis=1)
     return finish(task, best_of_starts(task, starts, (20, 50, 130)), (200, 1000))

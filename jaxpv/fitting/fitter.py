@@ -13,11 +13,13 @@ from ..errors import UsageError
 from ..io.identity import hash_text, mix
 from ..io.points import lengths_of
 from ..io.schema import floats, with_defaults
-from . import curve
-from .assess import METRICS, assess
-from .device import DEVICES, Device, find_devices, share_out, take
+from ..optimize.loop import Best
+from . import curve, shortcut
+from .assess import METRICS, Assessment, assess
+from .auto import in_doubt
+from .device import Device, check_choices, find_devices, put, share_out, take
 from .limits import checked_limits, limits_per_curve
-from .methods import Method
+from .methods import LOCAL, Method
 from .objectives import objective_named
 from .padding import bucket_of, pad
 from .refine import Task
@@ -70,13 +72,12 @@ class Fitter:
         self.needs = curve.Needs(
             max(3, self.free + 1), not reverse, dark, "photocurrent" in self.limits
         )
-        if settings.device not in DEVICES:
-            raise UsageError(f"There is no device {settings.device!r}. Choose auto, cpu or gpu.")
+        check_choices(settings.device, settings.precision)
 
     @cached_property
     def devices(self) -> list[Device]:
         """Found on first use, as a process that has started JAX must not fork."""
-        return find_devices(self.settings.device)
+        return find_devices(self.settings.device, self.settings.precision)
 
     def __call__(self, curves: pa.Table, runs: np.ndarray | None = None) -> pa.Table:
         """Fit curves in the native form. There is a row for each, in the same order.
@@ -136,10 +137,7 @@ class Fitter:
             curves, extent, seen, limits, seeds = take((curves, extent, seen, limits, seeds), rows)
         box = device.map(make_box, (circuit,), None, extent, limits, work=128)
         task = Task(device, self.model, self.objective, curves, box, seeds)
-        staged = self.settings.two_stage
-        best, history = in_two_stages(self.method, task) if staged else self.method(task)
-        x = diodes_in_order(task, np.asarray(best.x))
-        found = device.map(assess, (circuit,), None, curves, extent, box, x, work=work)
+        best, history, found = self._solve(task, extent)
         # Rounding on the way back from normalised units must not carry a value past its bound.
         values = np.fmin(np.fmax(found.parameters, limits[..., 0]), limits[..., 1])
         # Dark curves are fitted by relative error, which has no unit of current.
@@ -161,3 +159,28 @@ class Fitter:
         filled.append((rows[good], take(columns, good)))
         filled.append((rows[~good], {"reason": np.asarray(curve.NO_FIT)}))
         return filled
+
+    def _solve(
+        self, task: Task, extent: curve.Extent
+    ) -> tuple[Best, np.ndarray | None, Assessment]:
+        """Each curve's best point, the history of a search for it, and its assessment."""
+
+        def assessed(some: Task, extent: curve.Extent, x: Any) -> Assessment:
+            rows = (some.curves, extent, some.box, x)
+            return some.device.map(assess, (some.circuit,), None, *rows, work=some.work)
+
+        if self.method.name not in LOCAL or not shortcut.applies(task):
+            staged = self.settings.two_stage
+            best, history = in_two_stages(self.method, task) if staged else self.method(task)
+            return best, history, assessed(task, extent, diodes_in_order(task, np.asarray(best.x)))
+        # The assessment solves the circuit exactly, so it also confirms the shortcut's result.
+        x, spent = shortcut.approach(task)
+        found = assessed(task, extent, x)
+        best = Best(x, np.fmin(found.cost, np.inf), spent + 1, found.converged)
+        rows = in_doubt(task, best)
+        if len(rows):
+            rest = task.only(rows)
+            better = LOCAL[self.method.name](rest, take(best, rows))
+            best = put(best, rows, better)
+            found = put(found, rows, assessed(rest, take(extent, rows), better.x))
+        return best, None, found

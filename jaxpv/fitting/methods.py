@@ -98,7 +98,11 @@ class Method:
             starts,
             task.seeds,
             work=max(4 * min(task.width * each, POINTS_AT_ONCE), 32 * each, 4096),
+            rough=True,
         )
+        if task.device.mixed:  # What is reported is the float64 cost, within the float64 box.
+            exact = descend(task, found.x, 1)
+            found = found._replace(x=exact.x, cost=exact.cost)
         near = descend(task, found.x, 12)
         if self.polish:
             best = finish(task, near, (50, 200, 1000))

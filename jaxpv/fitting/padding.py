@@ -17,9 +17,13 @@ class Points(NamedTuple):
 
 
 def bucket_of(lengths: np.ndarray) -> np.ndarray:
-    """The padded length of each curve: powers of two up to 1024, then powers of four."""
+    """The padded length of each curve: powers of two up to 1024, then powers of four.
+
+    Sweeps of about 200 points are so common that they have a length of their own.
+    """
     power = np.ceil(np.log2(np.maximum(lengths, 32))).astype(np.int64)
-    return 2 ** np.where(power > 10, power + power % 2, power)
+    width = 2 ** np.where(power > 10, power + power % 2, power)
+    return np.where((width == 256) & (lengths <= 224), 224, width)
 
 
 def pad(curves: pa.Table, width: int) -> Points:

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,7 +10,7 @@ from ..circuits.models import Circuit, Model
 from ..optimize.lm import LevenbergMarquardt
 from ..optimize.loop import Best, minimise
 from .curve import Curve
-from .device import Device, take
+from .device import Device, put, take
 from .objectives import Objective, make_problem
 from .space import Box
 
@@ -39,21 +38,34 @@ class Task(NamedTuple):
         """The padded length."""
         return self.curves.voltage.shape[1]
 
+    @property
+    def work(self) -> int:
+        """What a curve costs, in points. A short one costs more than its own."""
+        return max(self.width, 128)
+
     def only(self, rows: np.ndarray) -> "Task":
         """The same task on some of its curves, which may repeat."""
         curves, box, seeds = take((self.curves, self.box, self.seeds), rows)
         return self._replace(curves=curves, box=box, seeds=seeds)
 
 
+def optimiser_for(objective: Objective, curve: Curve) -> LevenbergMarquardt:
+    """The optimiser that stops where the objective, or the curve's precision, has no more to give."""
+    eps = float(jnp.finfo(curve.current.dtype).eps)
+    floor = eps**2 * jnp.sum(jnp.abs(curve.weight * curve.current))
+    return LevenbergMarquardt(max(objective.tolerance, 100 * eps), floor, max(1e-6, 100 * eps))
+
+
 def _descend(
     circuit: Circuit, objective: Objective, steps: Any, curve: Curve, box: Box, start: Array
 ) -> Best:
-    rounding = jnp.finfo(start.dtype).eps * jnp.sum(jnp.abs(curve.weight * curve.current))
-    optimiser = LevenbergMarquardt(objective.tolerance, floor=rounding * jnp.finfo(start.dtype).eps)
-    return minimise(optimiser, make_problem(circuit, objective, curve, box), start, steps)[0]
+    problem = make_problem(circuit, objective, curve, box)
+    return minimise(optimiser_for(objective, curve), problem, start, steps)[0]
 
 
-def descend(task: Task, starts: np.ndarray | Array, steps: int, narrow: bool = True) -> Best:
+def descend(
+    task: Task, starts: np.ndarray | Array, steps: int, narrow: bool = True, rough: bool = False
+) -> Best:
     """At most `steps` evaluations from each curve's start."""
     return task.device.map(
         _descend,
@@ -62,8 +74,18 @@ def descend(task: Task, starts: np.ndarray | Array, steps: int, narrow: bool = T
         task.curves,
         task.box,
         starts,
-        work=max(task.width, 128) * (NARROW if narrow else 1),
+        work=task.work * (NARROW if narrow else 1),
+        rough=rough,
     )
+
+
+def set_out(task: Task, starts: np.ndarray | Array, steps: int, narrow: bool = True) -> Best:
+    """`descend` from afar. In mixed precision, float32 goes ahead and float64 takes two steps."""
+    if not task.device.mixed:
+        return descend(task, starts, steps, narrow)
+    ahead = descend(task, starts, steps, narrow, rough=True)
+    best = descend(task, np.where(np.isfinite(ahead.cost)[:, None], ahead.x, starts), 2, narrow)
+    return best._replace(evaluations=best.evaluations + ahead.evaluations)
 
 
 def improve(best: Best, rows: np.ndarray, found: Best) -> Best:
@@ -71,13 +93,7 @@ def improve(best: Best, rows: np.ndarray, found: Best) -> Best:
     spent = np.array(best.evaluations)
     spent[rows] += found.evaluations
     wins = ~(np.asarray(best.cost)[rows] < found.cost)
-
-    def merge(old: np.ndarray, new: np.ndarray) -> np.ndarray:
-        merged = np.array(old)
-        merged[rows[wins]] = new[wins]
-        return merged
-
-    return jax.tree.map(merge, best, found)._replace(evaluations=spent)
+    return put(best, rows[wins], take(found, wins))._replace(evaluations=spent)
 
 
 def finish(task: Task, best: Best, rounds: tuple[int, ...] = (12, 50, 200, 1000)) -> Best:
@@ -93,7 +109,7 @@ def best_of_starts(task: Task, starts: np.ndarray | Array, rounds: tuple[int, ..
     """Descend from each of a curve's starts, of shape (curves, starts, n), and keep the lowest."""
     count, each, _ = starts.shape
     every = task.only(np.repeat(np.arange(count), each))
-    found = finish(every, descend(every, starts.reshape(count * each, -1), rounds[0]), rounds[1:])
+    found = finish(every, set_out(every, starts.reshape(count * each, -1), rounds[0]), rounds[1:])
     costs = found.cost.reshape(count, each)
     # Of starts that end level, take the first: the simplest model, where there are nested ones.
     level = costs <= costs.min(axis=1, keepdims=True) * (1 + 1e-9)

@@ -74,8 +74,9 @@ def _maximum_power(v: Array, i: Array, used: Array) -> tuple[Array, Array]:
     near &= (v >= 0.75 * v[top]) & (v <= 1.15 * v[top])
     low, high = jnp.min(jnp.where(near, v, jnp.inf)), jnp.max(jnp.where(near, v, -jnp.inf))
     t = jnp.where(near, (v - (low + high) / 2) * (2 / (high - low)), 0)
-    moments = jnp.stack([jnp.sum(near * t**k) for k in range(9)])
-    right = jnp.stack([jnp.sum(near * power * t**k) for k in range(5)])
+    powers = [near.astype(t.dtype), t, t * t, t * t * t, (t * t) * (t * t)]
+    moments = jnp.stack([jnp.sum(powers[k // 2] * powers[k - k // 2]) for k in range(9)])
+    right = jnp.stack([jnp.sum(power * column) for column in powers])
     normal = moments[jnp.add.outer(jnp.arange(5), jnp.arange(5))]
     quartic = solve_free(normal, right[:, None], jnp.ones(5, bool), 1e-15)[::-1, 0]
     slope, bend = jnp.polyder(quartic), jnp.polyder(quartic, 2)

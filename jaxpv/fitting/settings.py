@@ -24,6 +24,7 @@ class FitSettings:
     temp_cell: float | None = None
     irradiance: float | None = None
     device: str = "auto"
+    precision: str = "auto"
 
     def check(self) -> None:
         """Raise a `UsageError` if these make no sense. It imports JAX, but starts no device."""
@@ -39,4 +40,4 @@ class FitSettings:
 
     def recorded(self) -> dict[str, Any]:
         """The settings that shape the results, which every row of a store must share."""
-        return {name: value for name, value in asdict(self).items() if name != "device"}
+        return {k: value for k, value in asdict(self).items() if k not in ("device", "precision")}

@@ -8,7 +8,7 @@ from jax import Array
 from ..circuits.branches import PHOTOCURRENT
 from ..circuits.models import Circuit
 from ..circuits.numerics import positive, rough_log
-from ..optimize.linear import bounded_step, gram
+from ..optimize.linear import bounded_step, gram, times
 from .curve import Curve
 from .objectives import Objective, make_problem
 from .space import Box, decode, encode
@@ -18,7 +18,7 @@ def _regress(columns: list[Array], target: Array, weight: Array, low: Array, hig
     """Weighted least-squares coefficients between bounds."""
     sums = gram([column * weight for column in (*columns, target)])
     hessian, origin = sums[:-1, :-1], jnp.clip(0.0, low, high)
-    gradient = jnp.sum(hessian * origin, axis=1) - sums[-1, :-1]
+    gradient = times(hessian, origin) - sums[-1, :-1]
     ridge = 100 * jnp.finfo(sums.dtype).eps
     return origin + bounded_step(hessian, gradient, low - origin, high - origin, ridge)
 

@@ -148,10 +148,17 @@ class Worker:
             for curves in self._curves(piece, news):
                 held.setdefault(piece.source, []).append(curves)
                 count, points = count + len(curves), points + lengths_of(curves["voltage"]).sum()
-                if count >= BATCH_CURVES // 2 or points >= BATCH_POINTS // 2:
+                if self._worth_fitting(count, points):
                     yield _taken(news), held
                     held, count, points = {}, 0, 0
         yield _taken(news), held
+
+    def _worth_fitting(self, count: int, points: int) -> bool:
+        """Whether so many curves are a whole batch, with a chunk for every device."""
+        share = max(count / BATCH_CURVES, points / BATCH_POINTS)
+        if share < 0.5:  # Settled without starting a device.
+            return False
+        return share * BATCH_POINTS >= sum(device.points for device in self.fitter.devices)
 
     def _fitted(
         self, outcome: Outcome, held: dict[Source, list[pa.Table]]

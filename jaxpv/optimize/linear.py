@@ -1,6 +1,7 @@
 """Small symmetric systems, in operations that vmap well on any device."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +19,11 @@ def gram(columns: Sequence[Array]) -> Array:
     index = np.zeros((len(columns), len(columns)), np.int32)
     index[rows, cols] = index[cols, rows] = np.arange(len(rows))
     return sums[index]
+
+
+def times(matrix: Array, vector: Array) -> Array:
+    """matrix @ vector, as a sum of columns that fuses with whatever surrounds it."""
+    return reduce(jnp.add, (matrix[:, k] * vector[k] for k in range(len(vector))))
 
 
 def solve_free(matrix: Array, right: Array, free: Array, ridge: Array | float) -> Array:
@@ -49,7 +55,7 @@ def bounded_step(
     """
 
     def pull_at(step: Array) -> Array:
-        return -gradient - jnp.sum(hessian * step, axis=1) - ridge * jnp.diagonal(hessian) * step
+        return -gradient - times(hessian, step) - ridge * jnp.diagonal(hessian) * step
 
     def inward(step: Array) -> Array:
         pull = pull_at(step)

@@ -6,8 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .linear import bounded_step
+from .linear import bounded_step, times
 from .loop import Best, Problem, Quadratic
+
+FIRST_DAMPING = 1e-9
 
 
 class State(NamedTuple):
@@ -37,16 +39,16 @@ class LevenbergMarquardt(NamedTuple):
         worst = jnp.full((), jnp.inf, x.dtype)
         model = Quadratic(worst, jnp.zeros_like(x), jnp.zeros((len(x), len(x)), x.dtype))
         best = Best(x, worst, jnp.int32(0), jnp.bool(False))
-        damping, growth = jnp.asarray([1e-9, 10.0], x.dtype)
+        damping, growth = jnp.asarray([FIRST_DAMPING, 10.0], x.dtype)
         return State(best, model, damping, growth, jnp.zeros_like(x))
 
     def step(self, problem: Problem, state: State, key: Any, progress: Array) -> State:
         assert problem.quadratic is not None
         least = 20 * jnp.finfo(state.move.dtype).eps
-        trial = _moved(problem, state.best.x, state.move)
+        trial = moved(problem, state.best.x, state.move)
         found = problem.quadratic(trial)
         better = (found.cost < state.model.cost) & jnp.isfinite(found.hessian).all()
-        ratio = (state.model.cost - found.cost) / _promise(state.model, state.move)
+        ratio = (state.model.cost - found.cost) / promise(state.model, state.move)
         relief = jnp.clip(1 - (2 * jnp.clip(jnp.nan_to_num(ratio), 0, 1) - 1) ** 3, 0.1, 2)
         damping = jnp.maximum(state.damping * jnp.where(better, relief, state.growth), least)
         x, model = jax.tree.map(
@@ -56,19 +58,27 @@ class LevenbergMarquardt(NamedTuple):
         )
         low, high = problem.lower - x, problem.upper - x
         move = bounded_step(model.hessian, model.gradient, low, high, damping)
-        flat = _promise(model, move) <= self.tolerance * model.cost + self.floor
         # Heavy damping also makes a step promise little. That is convergence only if it failed.
-        converged = flat & ((damping < self.gentle) | ~better) & jnp.isfinite(model.cost)
+        converged = self._flat(model, move) & ((damping < self.gentle) | ~better)
         best = Best(x, model.cost, state.best.evaluations + 1, converged)
         return State(best, model, damping, jnp.where(better, 10.0, 3 * state.growth), move)
 
+    def at_rest(self, model: Quadratic, low: Array, high: Array) -> Array:
+        """Whether a point with this model has converged, if its moves must lie in [low, high]."""
+        move = bounded_step(model.hessian, model.gradient, low, high, FIRST_DAMPING)
+        return self._flat(model, move)
 
-def _moved(problem: Problem, x: Array, move: Array) -> Array:
+    def _flat(self, model: Quadratic, move: Array) -> Array:
+        little = promise(model, move) <= self.tolerance * model.cost + self.floor
+        return little & jnp.isfinite(model.cost)
+
+
+def moved(problem: Problem, x: Array, move: Array) -> Array:
     """x + move, exactly on a bound if the move was aimed at it."""
     inside = jnp.where(move >= problem.upper - x, problem.upper, x + move)
     return jnp.where(move <= problem.lower - x, problem.lower, inside)
 
 
-def _promise(model: Quadratic, move: Array) -> Array:
+def promise(model: Quadratic, move: Array) -> Array:
     """The fall in cost that the model predicts."""
-    return -jnp.sum(move * (2 * model.gradient + jnp.sum(model.hessian * move, axis=1)))
+    return -jnp.sum(move * (2 * model.gradient + times(model.hessian, move)))

@@ -104,7 +104,15 @@ def parquet_sheet(file: pa.NativeFile, path: str, row_groups: Sequence[int] | No
     return _sheet(with_folders(source.schema_arrow.empty_table()).schema, tables, skipped + 1)
 
 
+def _is_float_array(value: object) -> bool:
+    return type(value) is np.ndarray and value.ndim == 1 and value.dtype == np.float64
+
+
 def _arrow(column: pd.Series) -> pa.Array:
+    if column.name in ("voltage", "current") and column.dtype == object and len(column):
+        rows = column.tolist()
+        if all(map(_is_float_array, rows)):  # Several times faster than Arrow's own conversion.
+            return as_lists(np.concatenate(rows), np.fromiter(map(len, rows), np.int64))
     try:
         return pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):

@@ -1,0 +1,125 @@
+"""Every kernel lowers for CUDA, in the shapes and precisions that a GPU would get."""
+
+import ast
+import re
+import warnings
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxpv
+from jaxpv.circuits.models import MODELS
+from jaxpv.fitting import device, doctor
+from jaxpv.monitoring.channels import at_stc
+from jaxpv.optimize.catalogue import OPTIMISERS
+from tests.fitting.test_calibrate import in_weather
+from tests.fitting.test_datasheet import SQ175
+from tests.support import LAWS, MODULE, make_curves, model_table
+
+HOST_TRAFFIC = re.compile(r"callback|stablehlo\.(infeed|outfeed|send|recv)|_placement|MoveToHost")
+OUTPUTS = {}
+
+
+def lower(kernel, *arguments):
+    exported = jax.export.export(kernel, platforms=["cuda"])(*arguments)
+    assert exported.platforms == ("cuda",)
+    assert not exported.ordered_effects and not exported.unordered_effects
+    text = exported.mlir_module()
+    assert not HOST_TRAFFIC.search(text)
+    return exported, text
+
+
+def test_the_check_notices_a_callback_inside_a_loop():
+    def step(_, x):
+        return jax.pure_callback(np.sin, x, x)
+
+    with pytest.raises((AssertionError, NotImplementedError)):
+        lower(jax.jit(lambda x: jax.lax.fori_loop(0, 3, step, x)), np.float32(1))
+
+
+@pytest.fixture
+def on_paper(monkeypatch):
+    """Lower each kernel for CUDA. Those named in the set that this gives are not also run.
+
+    They return ones and never converge, so their callers go on to try everything they have.
+    """
+    really, skipped = device.Device.map, set()
+
+    def lowering(self, function, static, shared, *rows, work, rough=False):
+        def shape(array, leading=None):
+            kind = np.float32 if rough and array.dtype.kind == "f" else array.dtype
+            return jax.ShapeDtypeStruct(
+                (leading, *array.shape[1:]) if leading else array.shape, kind
+            )
+
+        key = (function, static, rough)
+        if key not in OUTPUTS:
+            size = max(1, device.GPU_POINTS // work)
+            arguments = jax.tree.map(shape, shared), jax.tree.map(lambda a: shape(a, size), rows)
+            with jax.enable_x64(not rough):
+                exported, text = lower(device.compiled(function, static, "gpu"), *arguments)
+            assert not (rough and "xf64>" in text)
+            OUTPUTS[key] = exported.out_tree.unflatten(exported.out_avals)
+        if function.__name__ not in skipped:
+            return really(self, function, static, shared, *rows, work=work)
+        count = len(jax.tree.leaves(rows)[0])
+        fill = {"f": 1.0, "i": 1, "b": False}
+        return jax.tree.map(
+            lambda out: np.full((count, *out.shape[1:]), fill[out.dtype.kind]), OUTPUTS[key]
+        )
+
+    monkeypatch.setattr(device.Device, "map", lowering)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield skipped
+
+
+FITTING = {"analytic_start", "scattered_starts", "_approach", "_descend", "_search", "assess"}
+
+
+def test_every_method_and_objective(on_paper):
+    on_paper |= FITTING
+    for method in ("auto", *OPTIMISERS):
+        jaxpv.fit(make_curves(), method=method, precision="mixed")
+    for objective in ("residual", "power", "huber"):
+        jaxpv.fit(make_curves(), method="lm", objective=objective, precision="mixed")
+
+
+def test_every_model(on_paper):
+    on_paper |= FITTING
+    for name, model in MODELS.items():
+        fix = {"NsVbi": 54} if "recombination" in name else {}
+        jaxpv.fit(make_curves(), name, fix=fix, precision="mixed")
+        values = {p.name: np.ones(4) for p in model.parameters}
+        for solve in (jaxpv.i_from_v, jaxpv.v_from_i):
+            with jax.enable_x64(True):
+                lower(jax.jit(lambda p, f=solve, m=name: f(p["nNsVth"], m, **p)), values)
+
+
+def test_the_weather_models_and_the_rest(on_paper):
+    on_paper |= {"descend", "errors", "spread", "search", "_coordinates", "_physical", "_solve"}
+    on_paper |= {"_operate", "_power", "_sweep", "_with_slopes", "_solved"}
+    for law in LAWS:
+        jaxpv.calibrate(in_weather(law), law, cells_in_series=60)
+        jaxpv.predict(model_table(law), pd.DataFrame({"irradiance": [800], "temp_cell": 40}))
+    jaxpv.calibrate(in_weather("epam"), "epam", method="pattern")
+    jaxpv.datasheet(pd.DataFrame([SQ175]))
+    jaxpv.simulate(4, 0.1)
+    runner = device.find_devices()[0]
+    at_stc(runner, np.ones((1, 5)), np.ones(3))
+    runner.map(doctor._solved, (), None, np.ones((1, 9)), np.array([[*MODULE.values()]]), work=9)
+
+
+def test_no_kernel_was_left_out():
+    if not OUTPUTS:
+        pytest.skip("it needs the tests above")
+    named = set()
+    for path in Path(jaxpv.__file__).parent.rglob("*.py"):
+        for call in ast.walk(ast.parse(path.read_text())):
+            if isinstance(call, ast.Call) and any(k.arg == "work" for k in call.keywords):
+                named.add(ast.unparse(call.args[0]).rpartition(".")[2])
+    assert len(named) > 12
+    assert named - {"function"} <= {function.__name__ for function, _, _ in OUTPUTS}
