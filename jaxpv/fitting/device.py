@@ -24,7 +24,7 @@ CPU_POINTS = 2**16
 GPU_POINTS = 2**21
 """The most on a GPU. They keep every core of it busy, and more would only pad small jobs."""
 POINT_BYTES = 2048
-"""The memory set aside for a point in a chunk. The tests hold every kernel to it."""
+"""The memory set aside for a point in a chunk. The largest model and a search need less."""
 GPU_THREADS = 2
 """One host thread prepares its next chunk while the other's is on the GPU."""
 

@@ -35,12 +35,12 @@ class Problem(NamedTuple):
 
 
 class Best(NamedTuple):
-    """The best point so far, and what it took."""
+    """The best point so far, and what it took: JAX arrays in a kernel, NumPy arrays outside."""
 
-    x: Array
-    cost: Array
-    evaluations: Array
-    converged: Array
+    x: Any
+    cost: Any
+    evaluations: Any
+    converged: Any
 
 
 class Optimiser(Protocol):

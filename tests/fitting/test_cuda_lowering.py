@@ -36,8 +36,12 @@ def test_the_check_notices_a_callback_inside_a_loop():
     def step(_, x):
         return jax.pure_callback(np.sin, x, x)
 
-    with pytest.raises((AssertionError, NotImplementedError)):
-        lower(jax.jit(lambda x: jax.lax.fori_loop(0, 3, step, x)), np.float32(1))
+    def loop(body):
+        return jax.jit(lambda x: jax.lax.fori_loop(0, 3, body, x))
+
+    lower(loop(lambda _, x: jax.numpy.sin(x)), np.float32(1))
+    with pytest.raises((AssertionError, NotImplementedError, ValueError)):
+        lower(loop(step), np.float32(1))
 
 
 @pytest.fixture
@@ -50,6 +54,7 @@ def on_paper(monkeypatch):
 
     def lowering(self, function, static, shared, *rows, work, rough=False):
         def shape(array, leading=None):
+            array = np.asarray(array)
             kind = np.float32 if rough and array.dtype.kind == "f" else array.dtype
             return jax.ShapeDtypeStruct(
                 (leading, *array.shape[1:]) if leading else array.shape, kind
