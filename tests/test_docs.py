@@ -1,0 +1,94 @@
+"""The manual's examples run, and it names only what exists."""
+
+import re
+import shlex
+from pathlib import Path
+
+import click
+import pandas as pd
+import pytest
+
+import jaxpv
+from jaxpv.cli import main
+from jaxpv.fitting.results import FLAGS
+from tests.fitting.test_datasheet import SQ175
+from tests.support import make_curves
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def examples(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def fleet():
+    return jaxpv.simulate(4, 2.0, per_day=0.3, faults=["series_resistance:step=1"])[0]
+
+
+@pytest.fixture
+def files(cli, fleet):
+    """What the examples take the user to have."""
+    fleet.to_parquet("curves.parquet")
+    points = make_curves(noise=0.001).explode(["voltage", "current"])
+    points.to_csv("curve.csv", header=["Voltage (V)", "Current (A)"], index=False)
+    pd.DataFrame([SQ175]).to_csv("sheets.csv", index=False)
+    pd.DataFrame({"irradiance": [800], "temp_cell": 45}).to_csv("conditions.csv", index=False)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
+def test_the_examples_run(page, cli, files, capsys):
+    for language, text in examples(page):
+        if language == "sh":
+            for line in text.splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                assert program == "jaxpv"
+                cli(*arguments)
+        elif language == "toml":
+            Path("job.toml").write_text(text)
+            cli("run", "job.toml")
+            assert Path("store/report.html").exists()
+        else:
+            assert language == "python"
+            exec(text, {})
+            printed = capsys.readouterr().out
+            assert re.search(r"\d", printed) and "Empty" not in printed
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for file, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if heading:
+            assert f"# {heading.replace('-', ' ')}\n" in target.read_text().lower()
+
+
+def commands(group):
+    for name, command in group.commands.items():
+        yield name, command
+        if isinstance(command, click.Group):
+            yield from commands(command)
+
+
+def test_the_manual_has_every_command_and_no_flag_that_does_not_exist():
+    text = "".join(page.read_text() for page in PAGES)
+    flags = {"--help"}
+    for name, command in commands(main):
+        assert re.search(rf"(jaxpv|export|also:|,) {name}\b", text), name
+        flags |= {flag for p in command.params for flag in (*p.opts, *p.secondary_opts)}
+    assert set(re.findall(r"--[a-z][a-z-]*", text)) <= flags
+
+
+def test_every_column_and_flag_is_described(cli, files):
+    cli("fit", "curves.parquet", "--out", "store")
+    cli("trends", "store")
+    text = (ROOT / "docs/outputs.md").read_text() + (ROOT / "docs/models.md").read_text()
+    names = set(FLAGS)
+    for table in ("fits", "trends", "rates", "alerts", "modules", "runs"):
+        names |= set(pd.read_parquet(f"store/{table}"))
+    names -= set(pd.read_parquet("curves.parquet"))
+    stems = {name.removeprefix("measured_").removesuffix("_stderr") for name in names}
+    assert {name for name in stems if f"`{name}`" not in text} == set()
