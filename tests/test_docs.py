@@ -25,7 +25,7 @@ def examples(page):
 
 @pytest.fixture(scope="module")
 def fleet():
-    return jaxpv.simulate(4, 2.0, per_day=0.3, faults=["series_resistance:step=1"])[0]
+    return jaxpv.simulate(4, 2.0, per_day=0.3, faults={"series_resistance:step": 1})[0]
 
 
 @pytest.fixture
