@@ -3,10 +3,11 @@
 import logging
 import math
 import os
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,6 +35,8 @@ def _connected(address: str, resources: Resources) -> Iterator[Any]:
         import ray
 
         if not ray.is_initialized():
+            # Ray prints its news of dead workers to standard output, which is for results.
+            stack.enter_context(redirect_stdout(sys.stderr))
             local: dict[str, Any] = {"include_dashboard": False, "_node_ip_address": "127.0.0.1"}
             local["object_store_memory"] = 2**29  # Only keys and summaries pass through it.
             if resources.workers:
