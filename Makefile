@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-all lint bench
 
 demo: .venv/runtime
 	$(BIN)/jaxpv demo
 
 test: .venv/dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(PYTEST)
+
+test-all: .venv/dev
+	$(PYTEST) -m ''
 
 lint: .venv/dev
 	$(BIN)/ruff check .

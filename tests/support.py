@@ -3,12 +3,19 @@
 import numpy as np
 import pandas as pd
 import pvlib
+import pytest
 
 FIVE = ["photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth"]
 MODULE = dict(zip(FIVE, (9.0, 3e-10, 0.35, 400.0, 1.6), strict=True))
 CELL = dict(zip(FIVE, (3.5e-3, 2e-15, 25.0, 3e4, 0.042), strict=True))
 STRING = dict(zip(FIVE, (13.0, 2e-11, 6.0, 2e4, 55.0), strict=True))
 LITERATURE = {"rtc_france": (1, 33.0), "pwp201": (36, 45.0), "stm6_40_36": (36, 51.0)}
+
+
+def cases(every, usual):
+    """Parameters for a test, of which `make test` runs only the usual ones."""
+    assert all(case in every for case in usual)
+    return [c if c in usual else pytest.param(c, marks=pytest.mark.exhaustive) for c in every]
 
 
 def make_curves(truth=MODULE, count=1, points=60, noise=0.0, seed=0, **columns):

@@ -4,7 +4,7 @@ import pvlib
 import pytest
 
 import jaxpv
-from tests.support import EPAM, FIVE, LAWS
+from tests.support import EPAM, FIVE, LAWS, cases
 
 
 def in_weather(law, count=60, noise=0.0, seed=0, heat=(5, 65), module_id="m", **changes):
@@ -30,7 +30,7 @@ def maep(models, curves):
     )
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", cases(LAWS, usual=["epam"]))
 def test_planted_coefficients_are_recovered_for_each_module(law):
     curves = pd.concat([in_weather(law), in_weather(law, 40, module_id="n", R_sh_ref=150.0)])
     found = jaxpv.calibrate(curves, law, cells_in_series=60).set_index("module_id")
@@ -40,7 +40,7 @@ def test_planted_coefficients_are_recovered_for_each_module(law):
     assert (found["status"] == "ok").all() and (found["message"] == "").all()
 
 
-@pytest.mark.parametrize("law", ["epam", "pvsyst"])
+@pytest.mark.parametrize("law", cases(["epam", "pvsyst"], usual=["epam"]))
 def test_real_curves_left_out_are_predicted(shared, law):
     curves = jaxpv.read_curves(shared / "sandia" / "curves.parquet")
     held = np.arange(len(curves)) % 4 == 0
@@ -84,6 +84,7 @@ def test_too_little_weather_is_said_and_datasheets_fill_in():
     assert helped["v_oc_ref"] == pytest.approx(38.5, rel=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_the_pattern_search_comes_close():
     curves = in_weather("epam", noise=0.01)
     best, searched = (jaxpv.calibrate(curves, method=m)["maep"][0] for m in ("auto", "pattern"))

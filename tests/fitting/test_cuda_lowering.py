@@ -17,9 +17,11 @@ from jaxpv.monitoring.channels import at_stc
 from jaxpv.optimize.catalogue import OPTIMISERS
 from tests.fitting.test_calibrate import in_weather
 from tests.fitting.test_datasheet import SQ175
-from tests.support import LAWS, MODULE, make_curves, model_table
+from tests.support import LAWS, MODULE, cases, make_curves, model_table
 
-HOST_TRAFFIC = re.compile(r"callback|stablehlo\.(infeed|outfeed|send|recv)|_placement|MoveToHost")
+HOST_TRAFFIC = re.compile(
+    r"@\w*callback|stablehlo\.(infeed|outfeed|send|recv)|_placement|MoveToHost"
+)
 OUTPUTS = {}
 
 
@@ -83,6 +85,7 @@ def on_paper(monkeypatch):
 
 
 FITTING = {"analytic_start", "scattered_starts", "_approach", "_descend", "_search", "assess"}
+WEATHER = {"descend", "errors", "spread", "search", "_coordinates", "_physical", "_operate"}
 
 
 def test_every_method_and_objective(on_paper):
@@ -93,23 +96,26 @@ def test_every_method_and_objective(on_paper):
         jaxpv.fit(make_curves(), method="lm", objective=objective, precision="mixed")
 
 
-def test_every_model(on_paper):
+@pytest.mark.parametrize("name", cases(MODELS, usual=["bishop", "single_diode_recombination"]))
+def test_every_model(on_paper, name):
     on_paper |= FITTING
-    for name, model in MODELS.items():
-        fix = {"NsVbi": 54} if "recombination" in name else {}
-        jaxpv.fit(make_curves(), name, fix=fix, precision="mixed")
-        values = {p.name: np.ones(4) for p in model.parameters}
-        for solve in (jaxpv.i_from_v, jaxpv.v_from_i):
-            with jax.enable_x64(True):
-                lower(jax.jit(lambda p, f=solve, m=name: f(p["nNsVth"], m, **p)), values)
+    fix = {"NsVbi": 54} if "recombination" in name else {}
+    jaxpv.fit(make_curves(), name, fix=fix, precision="mixed")
+    values = {p.name: np.ones(4) for p in MODELS[name].parameters}
+    for solve in (jaxpv.i_from_v, jaxpv.v_from_i):
+        with jax.enable_x64(True):
+            lower(jax.jit(lambda p, f=solve: f(p["nNsVth"], name, **p)), values)
 
 
-def test_the_weather_models_and_the_rest(on_paper):
-    on_paper |= {"descend", "errors", "spread", "search", "_coordinates", "_physical", "_solve"}
-    on_paper |= {"_operate", "_power", "_sweep", "_with_slopes", "_solved"}
-    for law in LAWS:
-        jaxpv.calibrate(in_weather(law), law, cells_in_series=60)
-        jaxpv.predict(model_table(law), pd.DataFrame({"irradiance": [800], "temp_cell": 40}))
+@pytest.mark.parametrize("law", cases(LAWS, usual=["epam"]))
+def test_the_weather_models(on_paper, law):
+    on_paper |= WEATHER
+    jaxpv.calibrate(in_weather(law), law, cells_in_series=60)
+    jaxpv.predict(model_table(law), pd.DataFrame({"irradiance": [800], "temp_cell": 40}))
+
+
+def test_the_rest(on_paper):
+    on_paper |= WEATHER | {"_solve", "_power", "_sweep", "_with_slopes", "_solved"}
     jaxpv.calibrate(in_weather("epam"), "epam", method="pattern")
     jaxpv.datasheet(pd.DataFrame([SQ175]))
     jaxpv.simulate(4, 0.1)

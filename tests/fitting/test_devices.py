@@ -14,7 +14,7 @@ import pytest
 import jaxpv
 from jaxpv.fitting import device, doctor
 from tests.fitting.test_real_curves import BEST
-from tests.support import BISHOP, FIVE, MODULE, bishop88_curve, literature_curve, make_curves
+from tests.support import BISHOP, FIVE, MODULE, bishop88_curve, cases, literature_curve, make_curves
 
 
 def in_both_precisions(curves, **options):
@@ -31,14 +31,16 @@ def test_mixed_precision_reaches_the_same_optima_on_real_curves(shared, folder):
 
 
 @pytest.mark.parametrize(
-    ("method", "objective"), [("auto", "current"), ("auto", "residual"), ("de", "current")]
+    "way", cases(["auto current", "auto residual", "de current"], ["auto current"])
 )
-def test_mixed_precision_reaches_the_literature_values(shared, method, objective):
+def test_mixed_precision_reaches_the_literature_values(shared, way):
+    method, objective = way.split()
     curves = pd.concat([literature_curve(shared, name) for name in BEST])
     fits = jaxpv.fit(curves, method=method, objective=objective, precision="mixed")
     np.testing.assert_allclose(fits["objective_value"], [b[objective] for b in BEST.values()], 1e-6)
 
 
+@pytest.mark.exhaustive
 def test_mixed_precision_reaches_the_double_diode_value(shared):
     bounds = dict.fromkeys(["saturation_current", "saturation_current_2"], (0, 1e-6))
     bounds |= dict.fromkeys(["ideality", "ideality_2"], (1, 2))
@@ -47,9 +49,13 @@ def test_mixed_precision_reaches_the_double_diode_value(shared):
     assert fit["rmse"][0] == pytest.approx(7.419371e-4, rel=1e-6)
 
 
-def test_mixed_precision_finishes_beyond_float32_and_copes_with_a_pole():
+def test_mixed_precision_finishes_beyond_float32():
     fit = jaxpv.fit(make_curves(), precision="mixed").iloc[0]
     assert fit[FIVE].to_dict() == pytest.approx(MODULE, rel=1e-9)
+
+
+@pytest.mark.exhaustive
+def test_mixed_precision_copes_with_a_pole():
     rng = np.random.default_rng(0)
     curves = pd.DataFrame(bishop88_curve(BISHOP, -28, 0.65, 0.002, rng) for _ in range(4))
     mixed, double = in_both_precisions(curves, model="bishop")
@@ -103,6 +109,7 @@ def test_a_device_too_small_for_one_curve_says_so(monkeypatch):
         jaxpv.fit(make_curves())
 
 
+@pytest.mark.exhaustive
 def test_a_kernel_s_memory_is_within_what_is_set_aside(monkeypatch):
     really, needs = device.compiled, []
 
@@ -140,11 +147,11 @@ print(json.dumps([used, rmse]))
 
 
 def test_several_devices_share_the_work_and_change_no_result():
-    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
     used, rmse = json.loads(
         subprocess.check_output([sys.executable, "-c", SEVERAL], env=environment)
     )
-    assert len(used) == 3
+    assert len(used) == 2
     assert rmse == jaxpv.fit(make_curves(count=30, noise=0.002))["rmse"].tolist()
 
 

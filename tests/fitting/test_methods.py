@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 import jaxpv
 from jaxpv.optimize.catalogue import OPTIMISERS
-from tests.support import FIVE, LITERATURE, MODULE, literature_curve, make_curves
+from tests.support import FIVE, LITERATURE, MODULE, cases, literature_curve, make_curves
 
 
 @pytest.fixture(scope="module")
@@ -16,15 +16,16 @@ def standard(shared):
     return pd.concat([literature_curve(shared, name) for name in LITERATURE], ignore_index=True)
 
 
-@pytest.mark.parametrize("method", OPTIMISERS)
+@pytest.mark.parametrize("method", cases(OPTIMISERS, usual=["ga", "de", "ade", "pso", "lbfgs"]))
 def test_every_method_with_polish_reaches_the_best_known_fits(standard, method):
     fits = jaxpv.fit(standard, method=method)
     np.testing.assert_allclose(fits["rmse"], [7.730063e-4, 2.052961e-3, 1.721922e-3], rtol=1e-6)
 
 
-def test_ade_needs_no_polish(standard):
-    runs = jaxpv.compare(standard, ["ade"], runs=100, polish=False)
-    assert (runs.groupby("curve_id")["success"].sum() >= 98).all()
+@pytest.mark.parametrize("count", cases([10, 100], usual=[10]))
+def test_ade_needs_no_polish(standard, count):
+    runs = jaxpv.compare(standard, ["ade"], runs=count, polish=False)
+    assert (runs.groupby("curve_id")["success"].mean() >= 0.98).all()
 
 
 def test_a_seed_gives_one_result_in_any_batch():
@@ -91,6 +92,7 @@ def test_compare_reports_runs_tests_and_ranks(cli, tmp_path):
     assert third["objective_value"].item() == again["objective_value"].item()
 
 
+@pytest.mark.exhaustive
 def test_tuning_beats_the_defaults_on_fresh_seeds(cli):
     make_curves(points=30, noise=0.002).to_parquet("curve.parquet")
     arguments = ("tune", "curve.parquet", "--population", 50, "--generations", 100, "--json")

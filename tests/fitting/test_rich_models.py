@@ -5,13 +5,12 @@ from pvlib.singlediode import bishop88
 
 import jaxpv
 from jaxpv.circuits.models import MODELS
-from tests.support import BISHOP, FIVE, MODULE, bishop88_curve, literature_curve, make_curves
+from tests.support import BISHOP, FIVE, MODULE, bishop88_curve, cases, literature_curve, make_curves
 
 
-@pytest.mark.parametrize(
-    ("objective", "best"), [("current", 7.419371e-4), ("residual", 9.824849e-4)]
-)
-def test_double_diode_literature_values(shared, objective, best):
+@pytest.mark.parametrize("objective", cases(["current", "residual"], usual=["current"]))
+def test_double_diode_literature_values(shared, objective):
+    best = {"current": 7.419371e-4, "residual": 9.824849e-4}[objective]
     bounds = dict.fromkeys(["saturation_current", "saturation_current_2"], (0, 1e-6))
     bounds |= dict.fromkeys(["ideality", "ideality_2"], (1, 2))
     curve = literature_curve(shared, "rtc_france")
@@ -47,19 +46,30 @@ def test_thin_films_fit_as_well_as_the_truth():
     assert (fits["rmse"] <= fits["truth"]).mean() >= 0.95 and (fits["NsVbi"] == 97.2).all()
 
 
-def test_a_richer_model_never_fits_worse_and_shows_what_it_cannot_determine():
-    curves = make_curves(count=4, noise=0.002)
-    fits = {
-        name: jaxpv.fit(curves, name, fix={"NsVbi": 54} if "recombination" in name else {})
-        for name in MODELS
-    }
-    for rich in MODELS.values():
-        for simple in MODELS.values():
-            if {p.name for p in simple.parameters} < {p.name for p in rich.parameters}:
-                assert (fits[rich.name]["rmse"] <= fits[simple.name]["rmse"] * (1 + 1e-6)).all()
-    for model, name in (("bishop", "breakdown_voltage"), ("triple_diode", "saturation_current_3")):
-        assert (fits[model][f"{name}_stderr"] > fits[model][name].abs()).all()
-    assert "resistance_shunt" not in fits["single_diode_4"]
+@pytest.mark.parametrize(
+    "rich",
+    cases(
+        [name for name in MODELS if name != "single_diode_3"],
+        usual=["single_diode_4", "single_diode", "bishop", "single_diode_recombination"],
+    ),
+)
+def test_a_richer_model_never_fits_worse(rich):
+    def rmse(name):
+        fix = {"NsVbi": 54} if "recombination" in name else {}
+        fits = jaxpv.fit(make_curves(count=4, noise=0.002), name, fix=fix)
+        assert ("resistance_shunt" in fits) == (name[-1] not in "346")
+        return fits["rmse"]
+
+    names = {name: {p.name for p in model.parameters} for name, model in MODELS.items()}
+    simpler = pd.concat([rmse(name) for name in MODELS if names[name] < names[rich]], axis=1)
+    assert (rmse(rich) <= simpler.min(axis=1) * (1 + 1e-6)).all()
+
+
+@pytest.mark.parametrize("model", cases(["bishop", "triple_diode"], usual=["bishop"]))
+def test_what_a_curve_cannot_determine_shows_in_its_standard_error(model):
+    name = {"bishop": "breakdown_voltage", "triple_diode": "saturation_current_3"}[model]
+    fits = jaxpv.fit(make_curves(count=4, noise=0.002), model)
+    assert (fits[f"{name}_stderr"] > fits[name].abs()).all()
 
 
 def test_a_dark_curve_is_fitted_over_all_its_decades():

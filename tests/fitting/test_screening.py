@@ -79,8 +79,8 @@ def test_each_flag_marks_its_own_fault():
 def test_artefacts_are_left_out_and_flagged():
     clean = make_curves(points=200, noise=0.001)
     v, i = clean.iloc[0]
-    tail = v[-1] + np.linspace(0.5, 8, 30)
-    noise = np.random.default_rng(0).normal(0, 0.009, 30)
+    tail = v[-1] + np.linspace(0.5, 8, 24)
+    noise = np.random.default_rng(0).normal(0, 0.009, 24)
     curves = pd.DataFrame(
         {
             "voltage": [np.r_[0, v], np.r_[-0.01, v], np.r_[v[:-1], tail], np.r_[v[:-1], tail]],

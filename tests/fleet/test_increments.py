@@ -13,7 +13,7 @@ import jaxpv
 from jaxpv.fitting.fitter import Fitter
 from jaxpv.io.lease import Lease
 from jaxpv.io.store import Store
-from tests.support import make_curves
+from tests.support import cases, make_curves
 
 
 def deliver(path, ids, seed=0, **columns):
@@ -156,7 +156,7 @@ def test_a_bad_spec_names_its_key(cli, text, words):
     assert words in error and "job.toml" in error and "hunter2" not in error
 
 
-@pytest.mark.parametrize("name", ["nightly", "gpu-workstation", "bishop-study"])
+@pytest.mark.parametrize("name", cases(["nightly", "gpu-workstation", "bishop-study"], ["nightly"]))
 def test_the_shipped_specs_run_as_they_are(tmp_path, name):
     shutil.copytree(Path(__file__).parents[2] / "jobs", tmp_path / "jobs")
     done, again = (jaxpv.run(tmp_path / "jobs" / f"{name}.toml") for _ in range(2))

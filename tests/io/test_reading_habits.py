@@ -319,7 +319,7 @@ def test_a_worksheet_for_each_curve(tmp_path):
             facts = [["Curva", row.curve_id], ["Módulo", row.module_id], ["Fecha", when.date()]]
             facts += [["Hora", when.time()], ["G (W/m²)", row.irradiance], ["Tc (°C)", 41.5], []]
             rows = [*facts, ["Tensión", "Corriente"], ["V", "A"], *zip(V, row.current, strict=True)]
-            pd.DataFrame(rows).to_excel(
+            pd.DataFrame([dict(enumerate(cells)) for cells in rows]).to_excel(
                 book, sheet_name=row.curve_id, header=False, index=False, startcol=1
             )
     check_all(jaxpv.read_curves(tmp_path / "book.xlsx"))
