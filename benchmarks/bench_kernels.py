@@ -29,7 +29,7 @@ def solver(curves):
     for name, (solve, count, repeats) in solvers.items():
         some = {key: value[:count] for key, value in five.items()}
         current, seconds = timed(partial(solve, voltage[:count], **some), repeats)
-        gap = np.abs(current - ours[:count]).max()
+        gap = np.nanmax(np.abs(current - ours[:count]))
         rows.append({"solver": name, "ns a point": 1e9 * seconds / current.size, "gap, A": gap})
     for row in rows:
         row["jaxpv is faster by"] = row["ns a point"] / rows[0]["ns a point"]

@@ -21,10 +21,12 @@ class Circuit:
     Attributes:
         branches: The first diode, the shunt, then any others.
         iterations: The Newton steps that reach float64 accuracy from the branches' start.
+        close_start: Whether that start is always so near the root that curvature can be trusted.
     """
 
     branches: tuple[Branch, ...]
     iterations: int
+    close_start: bool = False
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -74,7 +76,7 @@ _ONE = (diode(), Shunt())
 _TWO = (*_ONE, diode("_2"))
 _NO_SHUNT = ("resistance_shunt",)
 
-SINGLE_DIODE = Circuit(_ONE, iterations=3)
+SINGLE_DIODE = Circuit(_ONE, iterations=1, close_start=True)
 DOUBLE_DIODE = Circuit(_TWO, iterations=6)
 
 MODELS = {

@@ -34,11 +34,16 @@ def rough_log(x: Array) -> Array:
 
 
 def rough_omega_step(s: Array, log_k: Array) -> Array:
-    """The root u of u + k·exp(u) = s, within 0.012, without forming an exponential.
+    """The root u of u + k·exp(u) = s, within 1e-5, and with no overflow.
 
-    With z = s + log k, the term k·exp(u) is the Wright omega function of z.
+    With z = s + log k, the term k·exp(u) is the Wright omega function of z. Simple forms of that
+    come within 0.012, and a Newton step with Halley's correction follows in float32.
     """
     z = s + log_k
     omega = jnp.clip(1 + (z - 1) / 7.5, 0, 1) ** 4
     large = jnp.clip(z, 1, 1e37)
-    return jnp.where(z < 1, s - omega, rough_log(large) * (large / (large + 1.15)) - log_k)
+    u = jnp.where(z < 1, s - omega, rough_log(large) * (large / (large + 1.15)) - log_k)
+    term = jnp.exp(jnp.maximum(u + log_k, -60).astype(jnp.float32))
+    gain = 1 / (1 + term)
+    step = gain * (jnp.where(z < 1, omega, jnp.minimum(s - u, 1e37)).astype(jnp.float32) - term)
+    return u + (step * (1 - step * gain * term / 2)).astype(u.dtype)

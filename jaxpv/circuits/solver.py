@@ -42,9 +42,14 @@ def _solve(circuit: Circuit, alpha: float, beta: Array, c: Array, p: Values) -> 
 
     def newton(_: Any, state: tuple[Array, Array]) -> tuple[Array, Array]:
         vd = state[0]
-        current, slope = current_and_slope(circuit, vd, p)
+        (current, slope), (_, bend) = jax.jvp(
+            lambda x: current_and_slope(circuit, x, p), (vd,), (jnp.ones_like(vd),)
+        )
         gain = 1 / positive(alpha - beta * slope)
         step = gain * (c + beta * current - alpha * vd)
+        if circuit.close_start:  # With Chebyshev's term, a step cubes the error.
+            step *= 1 + jnp.clip(beta * gain * bend * step / 2, -0.5, 0.5)
+            slope += bend * step / 2
         current += slope * step
         for branch in circuit.branches:
             step = branch.limit(vd, step, beta * gain, p)
