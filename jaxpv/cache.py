@@ -1,5 +1,7 @@
 """Keeping compiled kernels between processes. Only our own processes do; importing jaxpv does not."""
 
+import atexit
+import gc
 import os
 from pathlib import Path
 
@@ -16,3 +18,6 @@ def prepare_jax() -> None:
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     # JAX would claim three quarters of a GPU at once, which a workstation has other uses for.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    # Importing and tracing make millions of lasting objects, which the collector would keep visiting.
+    gc.set_threshold(100_000, 20, 100)
+    atexit.register(gc.freeze)

@@ -1,4 +1,3 @@
-import gc
 import os
 from pathlib import Path
 
@@ -6,15 +5,14 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 
+from jaxpv.cache import prepare_jax
 from jaxpv.cli import main
 
 # The test processes and the commands they start share their compiled kernels.
 os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pytest_cache" / "jax")
-os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+prepare_jax()
 # Compiling is most of the suite's time. This level gives the same numbers a fifth sooner.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
-# Tracing makes millions of small objects, which the collector would keep going over.
-gc.set_threshold(100_000, 20, 100)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 from ..errors import JaxpvError, UsageError
+from .traces import kept
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -34,7 +35,7 @@ def compiled(function: Callable[..., Any], static: tuple[Any, ...], platform: st
     """`function(*static, shared, *row)` as a kernel over rows."""
     options = {"xla_cpu_prefer_vector_width": 512} if platform == "cpu" else None
     over_rows = jax.vmap(lambda shared, row: function(*static, shared, *row), in_axes=(None, 0))
-    return jax.jit(over_rows, compiler_options=options)
+    return jax.jit(kept(over_rows, (function, *static), platform), compiler_options=options)
 
 
 def take(tree: T, rows: Any) -> T:
