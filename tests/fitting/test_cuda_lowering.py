@@ -88,10 +88,17 @@ FITTING = {"analytic_start", "scattered_starts", "_approach", "_descend", "_sear
 WEATHER = {"descend", "errors", "spread", "search", "_coordinates", "_physical", "_operate"}
 
 
-def test_every_method_and_objective(on_paper):
+@pytest.mark.parametrize(
+    "method",
+    cases(["auto", *OPTIMISERS], ["auto", "ga", "de", "ade", "pso", "aoa", "pattern", "lbfgs"]),
+)
+def test_every_method(on_paper, method):
     on_paper |= FITTING
-    for method in ("auto", *OPTIMISERS):
-        jaxpv.fit(make_curves(), method=method, precision="mixed")
+    jaxpv.fit(make_curves(), method=method, precision="mixed")
+
+
+def test_every_objective(on_paper):
+    on_paper |= FITTING
     for objective in ("residual", "power", "huber"):
         jaxpv.fit(make_curves(), method="lm", objective=objective, precision="mixed")
 

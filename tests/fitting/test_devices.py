@@ -21,7 +21,7 @@ def in_both_precisions(curves, **options):
     return (jaxpv.fit(curves, precision=p, **options) for p in ("mixed", "float64"))
 
 
-@pytest.mark.parametrize("folder", ["sandia", "cwru"])
+@pytest.mark.parametrize("folder", cases(["sandia", "cwru"], usual=["sandia"]))
 def test_mixed_precision_reaches_the_same_optima_on_real_curves(shared, folder):
     mixed, double = in_both_precisions(jaxpv.read_curves(shared / folder / "curves.parquet"))
     judged = pd.read_csv(shared / folder / "best-rmse.csv", index_col=0)["judged"]
@@ -146,12 +146,29 @@ print(json.dumps([used, rmse]))
 """
 
 
-def test_several_devices_share_the_work_and_change_no_result():
-    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
-    used, rmse = json.loads(
-        subprocess.check_output([sys.executable, "-c", SEVERAL], env=environment)
-    )
-    assert len(used) == 2
+SHARED_OUT = """
+import numpy as np
+from jaxpv.fitting.device import find_devices, share_out
+def task(one, k):
+    return one.device.id, one.map(lambda _, x: 2 * x, (), None, np.array([k]), work=1).item()
+print(list(map(list, share_out(find_devices(), task, range(6)))))
+"""
+
+
+def with_three_devices(script):
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
+    return json.loads(subprocess.check_output([sys.executable, "-c", script], env=environment))
+
+
+def test_several_devices_share_the_work_and_keep_its_order():
+    used, found = zip(*with_three_devices(SHARED_OUT), strict=True)
+    assert set(used) == {0, 1, 2} and found == (0, 2, 4, 6, 8, 10)
+
+
+@pytest.mark.exhaustive
+def test_several_devices_change_no_fit():
+    used, rmse = with_three_devices(SEVERAL)
+    assert len(used) == 3
     assert rmse == jaxpv.fit(make_curves(count=30, noise=0.002))["rmse"].tolist()
 
 

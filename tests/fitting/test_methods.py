@@ -16,7 +16,7 @@ def standard(shared):
     return pd.concat([literature_curve(shared, name) for name in LITERATURE], ignore_index=True)
 
 
-@pytest.mark.parametrize("method", cases(OPTIMISERS, usual=["ga", "de", "ade", "pso", "lbfgs"]))
+@pytest.mark.parametrize("method", cases(OPTIMISERS, usual=["ga", "de", "ade", "pso"]))
 def test_every_method_with_polish_reaches_the_best_known_fits(standard, method):
     fits = jaxpv.fit(standard, method=method)
     np.testing.assert_allclose(fits["rmse"], [7.730063e-4, 2.052961e-3, 1.721922e-3], rtol=1e-6)

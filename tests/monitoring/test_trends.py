@@ -28,7 +28,11 @@ def test_faults_planted_in_real_curves(shared):
 
 
 @pytest.mark.parametrize(
-    ("modules", "days", "memory"), [(1000, THREE_YEARS, 0), (150, np.arange(1096), 0.006)]
+    ("modules", "days", "memory"),
+    [
+        (1000, THREE_YEARS, 0),
+        pytest.param(150, np.arange(1096), 0.006, marks=pytest.mark.exhaustive),
+    ],
 )
 def test_healthy_fleets_are_quiet_and_their_intervals_honest(modules, days, memory):
     found = jaxpv.trends(planted_fits(modules, days, memory=memory))
