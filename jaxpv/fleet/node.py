@@ -36,9 +36,12 @@ def _pin(count: int) -> list[FileLock]:
 
 
 class Node:
-    """A long-lived worker with its own cores and, if it has one, its own GPU."""
+    """A long-lived worker with its own cores and, if it has one, its own GPU.
 
-    def __init__(self, orders: Orders, cores: int) -> None:
+    The job's orders come with each call, as Ray may not restart an actor that was built from them.
+    """
+
+    def __init__(self, cores: int) -> None:
         context = ray.get_runtime_context()
         gpus = context.get_accelerator_ids().get("GPU", [])
         if not gpus:  # It can see the node's GPUs, and would take memory on them.
@@ -48,29 +51,27 @@ class Node:
         prepare_jax()
         self.claims = _pin(cores)
         pa.set_cpu_count(cores)
-        self.orders = orders
         self.worker: Worker | None = None
         self.name = f"{socket.gethostname()} node {context.get_node_id()[:8]} pid {os.getpid()}"
         self.name += "".join(f" gpu {gpu}" for gpu in gpus)
 
-    def ready(self) -> JaxpvError | None:
+    def ready(self, orders: Orders) -> JaxpvError | None:
         """Return once it can take work, with the error if it never will."""
         try:
-            self._worker().fitter.devices  # noqa: B018
+            self._worker(orders).fitter.devices  # noqa: B018
         except JaxpvError as error:
             return error
         return None
 
-    def _worker(self) -> Worker:
-        self.worker = self.worker or Worker(self.orders)
+    def _worker(self, orders: Orders) -> Worker:
+        self.worker = self.worker or Worker(orders)
         return self.worker
 
-    def run(self, unit: Unit) -> list[Outcome] | JaxpvError:
+    def run(self, orders: Orders, unit: Unit) -> list[Outcome] | JaxpvError:
         """Do one unit. An error that must end the job comes back as a value, so it is not retried."""
         try:
-            outcomes = (
-                [self._worker().split(unit)] if unit.split else list(self._worker().run([unit]))
-            )
+            worker = self._worker(orders)
+            outcomes = [worker.split(unit)] if unit.split else list(worker.run([unit]))
         except JaxpvError as error:
             return error
         for outcome in outcomes:

@@ -103,17 +103,16 @@ def run_on_ray(
         actor = ray.remote(
             num_cpus=cores, num_gpus=gpus, max_restarts=-1, scheduling_strategy="SPREAD"
         )(Node)
-        shared = ray.put(orders)
-        workers = [actor.remote(shared, max(cores, 1)) for _ in range(count)]
+        workers = [actor.remote(max(cores, 1)) for _ in range(count)]
         try:
-            yield from _dispatch(ray, workers, units, resources)
+            yield from _dispatch(ray, workers, ray.put(orders), units, resources)
         finally:
             for worker in workers:
                 ray.kill(worker)
 
 
 def _dispatch(
-    ray: Any, workers: list[Any], units: list[Unit], resources: Resources
+    ray: Any, workers: list[Any], orders: Any, units: list[Unit], resources: Resources
 ) -> Iterator[Outcome]:
     """Give each idle worker the next unit.
 
@@ -127,10 +126,7 @@ def _dispatch(
     longest, progress = 0.0, time.monotonic()
 
     def greet(worker: Any) -> None:
-        calls[worker.ready.options(max_task_retries=-1).remote()] = (
-            worker,
-            None,
-        )
+        calls[worker.ready.options(max_task_retries=-1).remote(orders)] = (worker, None)
 
     def hand_out() -> None:
         now = time.monotonic()
@@ -146,7 +142,7 @@ def _dispatch(
                 ticket.holders.append(worker)
                 idle.remove(worker)
                 call = worker.run.options(max_task_retries=resources.retries, retry_exceptions=True)
-                calls[call.remote(ticket.unit)] = (worker, ticket)
+                calls[call.remote(orders, ticket.unit)] = (worker, ticket)
 
     for worker in workers:
         greet(worker)

@@ -98,6 +98,7 @@ def finish(process, status=0):
     finally:
         process.kill()
     assert process.returncode == status and "Traceback" not in errors, errors
+    assert "constructor arguments" not in errors
     if "--json" in process.args:
         assert "curves" in json.loads(out)
     return out if status == 0 else errors
