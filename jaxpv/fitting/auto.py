@@ -19,7 +19,7 @@ def _scatter(task: Task) -> np.ndarray:
     tried, kept = (32, 4) if task.circuit is SINGLE_DIODE else (256, 8)
     static = (task.circuit, task.objective, tried, kept)
     found = task.device.map(
-        scattered_starts, static, None, task.curves, task.box, work=32 * task.work, rough=True
+        scattered_starts, static, None, task.curves, task.box, work=tried * task.work, rough=True
     )
     return np.array(found)
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..circuits.models import Circuit, Model
+from ..circuits.models import SINGLE_DIODE, Circuit, Model
 from ..optimize.lm import LevenbergMarquardt
 from ..optimize.loop import Best, minimise
 from .curve import Curve
@@ -15,7 +15,10 @@ from .objectives import Objective, make_problem
 from .space import Box
 
 NARROW = 16
-"""Stragglers run in chunks this many times smaller, as a chunk waits for its slowest curve."""
+"""Stragglers run in chunks this many times smaller, as a chunk waits for its slowest curve.
+
+A richer circuit's steps cost more, and its chunks are half that size again.
+"""
 
 
 class Task(NamedTuple):
@@ -67,6 +70,7 @@ def descend(
     task: Task, starts: np.ndarray | Array, steps: int, narrow: bool = True, rough: bool = False
 ) -> Best:
     """At most `steps` evaluations from each curve's start."""
+    smaller = NARROW if task.circuit is SINGLE_DIODE else 2 * NARROW
     return task.device.map(
         _descend,
         (task.circuit, task.objective),
@@ -74,7 +78,7 @@ def descend(
         task.curves,
         task.box,
         starts,
-        work=task.work * (NARROW if narrow else 1),
+        work=task.work * (smaller if narrow else 1),
         rough=rough,
     )
 
