@@ -62,7 +62,7 @@ def test_a_richer_model_never_fits_worse(rich):
 
     names = {name: {p.name for p in model.parameters} for name, model in MODELS.items()}
     simpler = pd.concat([rmse(name) for name in MODELS if names[name] < names[rich]], axis=1)
-    assert (rmse(rich) <= simpler.min(axis=1) * (1 + 1e-6)).all()
+    assert (rmse(rich) <= simpler.min(axis=1, skipna=False) * (1 + 1e-6)).all()
 
 
 @pytest.mark.parametrize("model", cases(["bishop", "triple_diode"], usual=["bishop"]))
