@@ -8,7 +8,7 @@ import click
 from ..errors import JaxpvError
 from ..runtime.process_setup import prepare_jax
 from ..version import __version__
-from . import curves, fitting, jobs, monitoring, research, translation, weather
+from . import curves, fitting, jobs, monitoring, research, simulation, translation, weather
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -37,6 +37,6 @@ def main() -> None:
     prepare_jax()
 
 
-for module in (fitting, curves, research, weather, translation, monitoring, jobs):
+for module in (fitting, curves, research, weather, translation, monitoring, simulation, jobs):
     for command in module.COMMANDS:
         main.add_command(command)
