@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from ..circuits.keypoints import KEY_POINTS
 from ..circuits.models import Model
+from ..data.flags import flagged
 from ..data.native_form import floats
 from .assess import METRICS
 from .curve import REJECTIONS
@@ -40,11 +41,8 @@ _MESSAGES = pa.array([*REJECTIONS, _NOT_CONVERGED])
 def distrusted(fits: pa.Table, besides: Collection[str] = ()) -> np.ndarray:
     """Which fits are rejected, or carry a flag that makes them unfit to describe their module."""
     harmless = {"at_bound", "false_point", "clamped_tail", "per_cm2", *besides}
-    flags = fits["quality_flags"].combine_chunks()
-    serious = pc.invert(pc.is_in(pc.list_flatten(flags), pa.array(sorted(harmless))))
-    found = np.array(pc.equal(fits["status"], "rejected"))
-    found[pc.list_parent_indices(flags).filter(serious).to_numpy()] = True
-    return found
+    rejected = np.array(pc.equal(fits["status"], "rejected"), bool)
+    return rejected | flagged(fits, harmless, other=True)
 
 
 class Results:

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from ..data.flags import flagged
 from ..data.native_form import floats
 from .key_sets import NO_KEYS, KeySet, among, ranks
 from .ownership import own_files
@@ -29,10 +29,7 @@ def _scatter(current: pa.Scalar) -> float:
 
 def unexplained(fits: pa.Table, curves: pa.Table) -> pa.Table:
     """The key and the points of those of some curves that are to be kept."""
-    flags, kept = fits["quality_flags"].combine_chunks(), np.zeros(len(fits), bool)
-    raised = pc.is_in(pc.list_flatten(flags), pa.array(UNEXPLAINED))
-    kept[pc.list_parent_indices(flags).filter(raised).to_numpy()] = True
-    rmse = floats(fits["rmse"])
+    kept, rmse = flagged(fits, UNEXPLAINED), floats(fits["rmse"])
     for row in np.flatnonzero(~kept & (rmse > MISFIT * floats(fits["i_sc"]))):
         kept[row] = rmse[row] > 2 * _scatter(curves["current"][row])
     return curves.select(["curve_key", "voltage", "current"]).filter(kept)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...calibration.nameplates import read_nameplates
 from ...circuits.models import SINGLE_DIODE
@@ -22,57 +21,10 @@ from ...store.tables import Store
 from . import dead, verdicts
 from .expectation import expected
 from .losses import standings
-from .neighbours import find_groups
+from .screened import LEAST_MISMATCH, READ, column, screen
 
-_TEXT = ("curve_id", "module_id", "site", "inverter", "product", "status", "message")
+_READ = [name.lower() for name in READ]
 _KEYS = ("i_sc", "v_oc", "v_mp", "p_mp")
-_NUMBERS = (
-    *("irradiance", "temp_cell", "cells_in_series", "resistance_shunt", "mismatch_loss"),
-    *(*_KEYS, *(f"measured_{name}" for name in _KEYS)),
-)
-_READ = (*_TEXT, *_NUMBERS, "timestamp", "quality_flags", "curve_key")
-_DOUBTED = {"irradiance": (-50, 1600), "temp_cell": (-50, 100)}
-"""A sensor that reads outside these is taken to be missing."""
-LEAST_MISMATCH = 1.0
-"""The % of power from which a curve's groups make it one with steps."""
-
-
-def _flagged(fits: pa.Table, flag: str) -> np.ndarray:
-    flags, found = fits["quality_flags"].combine_chunks(), np.zeros(len(fits), bool)
-    raised = pc.equal(pc.list_flatten(flags).cast(pa.string()), flag)
-    found[pc.list_parent_indices(flags).filter(raised).to_numpy()] = True
-    return found
-
-
-def _curves(fits: pa.Table, store: Store | None) -> pd.DataFrame:
-    """What the checks need of each fit. Where the fit is poor, the measured key points stand."""
-    spelt = {name.lower(): name for name in reversed(fits.column_names)}
-    curves = pd.DataFrame(index=pd.RangeIndex(len(fits)))
-    for names, kind in ((_TEXT, pa.string()), (_NUMBERS, pa.float64())):
-        for name in names:
-            column = fits[spelt[name]] if name in spelt else pa.nulls(len(fits))
-            curves[name] = column.cast(kind).to_pandas()
-    curves["timestamp"] = pd.to_datetime(fits["timestamp"].to_pandas(), utc=True).dt.as_unit("us")
-    for name, (low, high) in _DOUBTED.items():
-        curves[name] = curves[name].where(curves[name].between(low, high))
-    stepped = _flagged(fits, "stepped")
-    for name in _KEYS:
-        measured = curves.pop(f"measured_{name}")
-        curves[name] = curves[name].mask(
-            (stepped | _flagged(fits, "poor_fit")) & (measured > 0), measured
-        )
-    if store and curves["mismatch_loss"].isna().all():
-        _add_mismatch(curves, fits, store)
-    unit = (
-        curves["module_id"].fillna(curves["curve_id"]).fillna(curves.index.to_series().astype(str))
-    )
-    return curves.assign(
-        stepped=stepped | (curves["mismatch_loss"] > LEAST_MISMATCH),
-        light_changed=_flagged(fits, "light_changed"),
-        noisy=_flagged(fits, "noisy"),
-        sensed=curves["irradiance"].notna(),
-        unit=unit.groupby([curves["site"], curves["inverter"], unit], dropna=False).ngroup(),
-    )
 
 
 def _add_mismatch(curves: pd.DataFrame, fits: pa.Table, store: Store) -> None:
@@ -169,10 +121,12 @@ def _checks(fits: pa.Table, plates: pd.DataFrame | None, store: Store | None) ->
         raise InputError(f"The fits have no column {missing[0]}. Give the table from jaxpv.fit.")
     if len(fits) == 0:
         raise InputError("There are no fits to check. Fit some curves first.")
-    curves = _curves(fits, store)
-    curves["group"] = find_groups(curves)
+    curves = screen(fits, plates).assign(curve_id=column(fits, "curve_id", pa.string()).to_pandas())
+    if store and curves["mismatch_loss"].isna().all():
+        _add_mismatch(curves, fits, store)
+        curves["stepped"] |= curves["mismatch_loss"] > LEAST_MISMATCH
     due = expected(curves, plates)
-    state = dead.states(curves, due)
+    state = curves["state"].astype(str)
     live = state == "live"
     table = curves[[*COLUMNS[:5], "group"]]
     if live.any():

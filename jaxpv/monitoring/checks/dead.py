@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from .neighbours import codes, distinct, quantile
+
 DAYLIGHT = 50.0
 """W/m². Below this, a sweep tells nothing of its string."""
 DIM = 150.0
@@ -28,22 +30,21 @@ SENTENCES = {
 VERDICTS = {"dead": "fail", "spare or dead": "doubt"}
 
 
-def states(curves: pd.DataFrame, due: pd.DataFrame) -> pd.Series:
-    """`live` for a curve that can be judged, and otherwise a key of `SENTENCES`."""
+def states(curves: pd.DataFrame, rated: pd.Series) -> pd.Series:
+    """`live` for a curve that can be judged, and otherwise a key of `SENTENCES`.
+
+    Args:
+        curves: With `rejected`, and `unreadable` for those rejections that say nothing of current.
+        rated: The current that the nameplate gives in each curve's light, or 0.
+    """
     group, unit = curves["group"], curves["unit"]
-    rejected = curves["status"] == "rejected"
-    # A sweep that is too short or malformed says nothing of whether current flows.
-    flat = curves["message"].str.contains("constant|no generated|positive voltage|no finite points")
-    unreadable = rejected & ~flat.fillna(False).astype(bool)
+    rejected, unreadable = curves["rejected"], curves["unreadable"]
     current = curves["i_sc"].where(~rejected & (curves["p_mp"] > 0), 0).fillna(0)
-    best = current.groupby(group).transform("quantile", 0.9, interpolation="higher")
-    usual = best.groupby([curves["site"], curves["inverter"]], dropna=False).transform(
-        "quantile", 0.9
-    )
-    night = (
-        (curves["irradiance"] < DAYLIGHT).where(curves["sensed"], best <= DUSK * usual).astype(bool)
-    )
-    rated = due["i_sc"].where(due["rated"] & curves["sensed"], 0)
+    best = quantile(current, group, 0.9)
+    night = curves["irradiance"] < DAYLIGHT
+    if not curves["sensed"].all():
+        usual = best.groupby(codes(curves["site"], curves["inverter"])).transform("quantile", 0.9)
+        night |= ~curves["sensed"] & (best <= DUSK * usual)
     dead = ~unreadable & ~night & (current <= DEAD * np.maximum(best, rated))
     dead &= ~(curves["p_mp"] > KNEE * curves["i_sc"] * curves["v_oc"]) | curves["noisy"]
     live = ~(dead | night | rejected)
@@ -51,11 +52,13 @@ def states(curves: pd.DataFrame, due: pd.DataFrame) -> pd.Series:
     first_live = curves["timestamp"].where(live).groupby(unit).transform("min")
     has_lived = live.groupby(unit).transform("any")
     worked = has_lived & ~(curves["timestamp"] < first_live)
-    scans = group.where(dead).groupby(unit).transform("nunique")
+    scans = distinct(group, unit, dead)
     sparse = dead.groupby(group).transform("mean") > MOSTLY_UNUSED
     scanned = curves["inverter"].notna()
     # Nobody traces a spare input by hand, or lists it among the nameplates.
-    expected = due["named"] | ((scans == 1) & (curves["sensed"] | ~scanned) & ~(sparse & scanned))
+    expected = curves["named"] | (
+        (scans == 1) & (curves["sensed"] | ~scanned) & ~(sparse & scanned)
+    )
     choices = {
         "night": night,
         "dead": dead & (worked | expected),
@@ -65,4 +68,5 @@ def states(curves: pd.DataFrame, due: pd.DataFrame) -> pd.Series:
         "unreadable": rejected,
         "cloud": curves["light_changed"],
     }
-    return pd.Series(np.select(list(choices.values()), list(choices), "live"), curves.index)
+    chosen = np.select(list(choices.values()), range(len(choices)), len(choices))
+    return pd.Series(pd.Categorical.from_codes(chosen, pd.Index([*choices, "live"])), curves.index)

@@ -13,23 +13,52 @@ OWN_INVERTER = 6
 one's median is too easily that of its faults. Without a sensor, it needs two."""
 
 
-def _codes(*columns: pd.Series) -> pd.Series:
-    frame = pd.concat(columns, axis=1, ignore_index=True)
-    return frame.groupby(list(frame), dropna=False, sort=False).ngroup()
+def codes(*columns: pd.Series) -> pd.Series:
+    """A number for each combination of values, counted from 0 as they first appear."""
+    found = np.zeros(len(columns[0]), np.int64)
+    for values in columns:
+        if values.isna().all():
+            continue
+        number, kinds = pd.factorize(values)
+        if len(kinds) > 1 or values.hasnans:
+            found = pd.factorize(found * (len(kinds) + 1) + number + 1)[0]
+    return pd.Series(found, columns[0].index)
+
+
+def distinct(values: pd.Series, group: pd.Series, among: pd.Series | None = None) -> pd.Series:
+    """How many different numbers each group has, in all its rows or `among` some."""
+    own, kinds = group.to_numpy(), values.to_numpy().max(initial=0) + 1
+    pairs = own * kinds + values.to_numpy()
+    owners = pd.unique(pairs if among is None else pairs[among]) // kinds
+    return pd.Series(np.bincount(owners, minlength=own.max(initial=0) + 1)[own], group.index)
+
+
+def quantile(values: pd.Series, group: pd.Series, share: float) -> pd.Series:
+    """Each group's least value with that share of the others at or below it. Gaps are left out.
+
+    This is pandas' quantile with `interpolation="higher"`, which is slow on many small groups.
+    """
+    own, numbers = group.to_numpy(), values.to_numpy(float)
+    rising = np.argsort(numbers)  # Gaps come last.
+    rank = np.sort(own[rising] * len(own) + np.arange(len(own))) % max(len(own), 1)
+    sizes = np.bincount(own)
+    known = np.bincount(own[~np.isnan(numbers)], minlength=len(sizes))
+    place = np.cumsum(sizes) - sizes + np.ceil(share * np.maximum(known - 1, 0)).astype(int)
+    return pd.Series(numbers[rising[rank[place]]][own], group.index)
 
 
 def _visits(place: pd.Series, time: pd.Series, sensed: pd.Series) -> pd.Series:
     """A number for each stretch of time at each place. Curves without a time are one visit."""
     order = pd.DataFrame({"place": place, "time": time}).sort_values(["place", "time"]).index
     place, time, sensed = place[order], time[order], sensed[order]
-    pause, longest = (sensed.map({True: long, False: SAME_LIGHT}) for long in (PAUSE, LONGEST))
+    pause = np.where(sensed, PAUSE.to_numpy(), SAME_LIGHT.to_numpy())
     ends = (place != place.shift()) | (time.diff() > pause) | (time.isna() != time.shift().isna())
     stretch = ends.cumsum()
     since = time - time.groupby(stretch).transform("min")
     length = since.groupby(stretch).transform("max") + pd.Timedelta("1s")
     # An inverter takes a while over its inputs, so a scan is cut only if it runs on and on.
-    parts = np.ceil(length / longest.where(sensed, 6 * SAME_LIGHT))
-    return _codes(stretch, (since / length * parts).fillna(0) // 1).sort_index()
+    parts = np.ceil(length / np.where(sensed, LONGEST.to_numpy(), 6 * SAME_LIGHT.to_numpy()))
+    return codes(stretch, (since / length * parts).fillna(0).astype(int)).sort_index()
 
 
 def find_groups(curves: pd.DataFrame) -> pd.Series:
@@ -39,21 +68,22 @@ def find_groups(curves: pd.DataFrame) -> pd.Series:
         curves: With `site`, `inverter`, `product`, `timestamp`, `unit`, and `sensed`, which says
             whether the curve has an irradiance.
     """
-    place = _codes(curves["site"], curves["product"], curves["sensed"])
+    place = codes(curves["site"], curves["product"], curves["sensed"])
     visit = _visits(place, curves["timestamp"], curves["sensed"])
-    inverter = _codes(visit, curves["inverter"])
-    units = curves["unit"].groupby(inverter).transform("nunique")
+    if curves["inverter"].isna().all():
+        return visit
+    inverter = codes(visit, curves["inverter"])
+    units = distinct(curves["unit"], inverter)
     alone = curves["inverter"].notna() & (units >= np.where(curves["sensed"], OWN_INVERTER, 2))
     # A few strings left over from the inverters that stand alone are compared with all the others.
     leftover = (~alone).groupby(visit).transform("sum").between(1, 2) & curves["sensed"]
-    return _codes(visit, inverter.where(alone & ~leftover, -1))
+    return codes(visit, inverter.where(alone & ~leftover, -1))
 
 
 def typical(values: pd.Series, group: pd.Series, lower_is_worse: bool = True) -> pd.Series:
     """Each group's median. Of an even count it is the better of the middle two, so that of two
     units the sound one is the measure."""
-    side = "higher" if lower_is_worse else "lower"
-    return values.groupby(group).transform("quantile", 0.5, interpolation=side)
+    return quantile(values, group, 0.5) if lower_is_worse else -quantile(-values, group, 0.5)
 
 
 def scatter(deviations: pd.Series, group: pd.Series) -> pd.Series:
