@@ -14,6 +14,7 @@ from ..errors import InputError, UsageError
 from ..fitting.settings import FitSettings
 from ..monitoring.settings import TrendSettings
 from ..readers.options import ReadOptions
+from ..simulation.scenario import Scenario
 from .resources import Resources
 
 
@@ -26,16 +27,11 @@ class ReportSettings:
     fail_on_alert: bool = False
 
 
-@dataclass(frozen=True)
-class SimulateSettings:
+@dataclass(frozen=True, kw_only=True)
+class SimulateSettings(Scenario):
     """A fleet to simulate into `out` first, if that file is not there yet."""
 
     out: str
-    modules: int = 40
-    years: float = 3.0
-    per_day: float = 1.0
-    points: int = 60
-    seed: int = 0
 
 
 @dataclass(frozen=True)

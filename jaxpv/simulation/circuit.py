@@ -124,4 +124,4 @@ def sweep(device: Device, units: Condition, weather: np.ndarray, points: int) ->
 
 def power(device: Device, units: Condition) -> np.ndarray:
     """The greatest power at STC, in W."""
-    return device.map(_power, (), None, units, work=POWER_GRID)
+    return np.asarray(device.map(_power, (), None, units, work=POWER_GRID))

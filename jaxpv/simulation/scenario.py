@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,8 @@ class Scenario:
     events: bool = False
 
     def __post_init__(self) -> None:
-        numbers = asdict(self) | {"faults": list((self.faults or {}).values())}
+        numbers = {option.name: getattr(self, option.name) for option in fields(Scenario)}
+        numbers["faults"] = list((self.faults or {}).values())
         for name, given in numbers.items():
             least = -math.inf if name in _SIGNED else 0
             for value in () if given is None else np.ravel(given):

@@ -145,10 +145,11 @@ def test_a_matrix(on_paper):
 
 
 def test_the_rest(on_paper):
-    on_paper |= WEATHER | {"_solve", "_power", "_sweep", "_with_slopes", "_solved"}
+    on_paper |= WEATHER | {"_solve", "_with_slopes", "_solved"}
+    on_paper |= {"_power", "_sweep", "_stepped_sweep"}
     jaxpv.calibrate(in_weather("epam"), "epam", method="pattern")
     jaxpv.datasheet(pd.DataFrame([SQ175]))
-    jaxpv.simulate(4, 0.1)
+    jaxpv.simulate(4, 0.1, shading=0.5)
     runner = device.find_devices()[0]
     at_stc(runner, np.ones((1, 5)), np.ones(3))
     runner.map(doctor._solved, (), None, np.ones((1, 9)), np.array([[*MODULE.values()]]), work=9)
