@@ -14,6 +14,7 @@ from tests.support import FIVE
 KEY = ["i_sc", "v_oc", "i_mp", "v_mp", "p_mp"]
 LOWEST_IDEALITY = 0.29  # of the true one: the fit's bound
 NO_SHUNT = 2e-10  # S
+STOPPED = "the search stopped before it converged; these are the best parameters it found"
 
 
 def _smooth(state, scatter, rng):
@@ -30,7 +31,7 @@ def _smooth(state, scatter, rng):
         length * a * np.log(light / dark) * (1 + 0.08 * error[1]),
         np.maximum(series, 1e-6) * length / width,
         np.maximum(leak, NO_SHUNT) * width / length,
-        length * a * (1 + 6 * error[4]),
+        length * a * np.exp(6 * error[4]),
     ]
 
 
@@ -50,10 +51,13 @@ def _misfit(x, voltage, current):
     return current - model, np.stack(parts, -1) / (1 + slope * series)[..., None]
 
 
-def _least_squares(x, voltage, current, steps=14):
+def _least_squares(x, voltage, current, stepped, steps=14):
     """Levenberg-Marquardt within bounds, for all curves at once. Gives the RMSE too."""
     low = x * [0.3, 0.3, 1e-6, 0, LOWEST_IDEALITY] + [0, 0, 0, NO_SHUNT, 0]
     high = x * [2, 1.6, np.inf, np.inf, 8]
+    # A step usually drives the ideality to its bound, which is far from the true value.
+    sharp = x * [1, 1, 3, 1, LOWEST_IDEALITY]
+    x = np.where(stepped[:, None], sharp, x)
     damping = np.full(len(x), 1e-2)
     residual, slopes = _misfit(x, voltage, current)
     for _ in range(steps):
@@ -94,10 +98,15 @@ def imitate(state, rng):
     dead, ghost = state["dead"].to_numpy() > 0, state["ghost"].to_numpy()
     bent = (state["dim"] + state["opened"] > 0).to_numpy() & ~dead
     x, rmse = _smooth(state, scatter, rng), scatter * i_sc
+    share = (state["dim"] / (circuit.SUBSTRINGS * state["modules"])).to_numpy()
+    stepped = bent & (share > 0.045) & (state["dim_light"].to_numpy() < 0.93) & (scatter < 0.03)
+    sharpest = 1.001 * LOWEST_IDEALITY * x[:, 4]
     if bent.any():
         voltage, current = circuit.trace(state[bent], rng, steps=36)
         x[bent, 1] = voltage[:, -1]
-        x[bent], rmse[bent] = _least_squares(x[bent], voltage[:, 1::2], current[:, 1::2])
+        x[bent], rmse[bent] = _least_squares(
+            x[bent], voltage[:, 1::2], current[:, 1::2], stepped[bent]
+        )
     key = _key_points(x)
     error = scatter[:, None] * [1, 0.13, 0.6, 0.5, 0] * rng.standard_normal((n, 5))
     measured = key * (1 + error)
@@ -121,25 +130,24 @@ def imitate(state, rng):
         points[dead, 4] = points[dead, 2] * points[dead, 3]
     rmse[dead] = amps
     rejected = dead & (ghost == 0)
+    endings = [rejected, dead & (rng.random(n) < 0.05)]
 
-    share = (state["dim"] / (circuit.SUBSTRINGS * state["modules"])).to_numpy()
     raised = {
-        "stepped": (share > 0.045) & (state["dim_light"].to_numpy() < 0.93) & (scatter < 0.03),
+        "stepped": stepped,
         "noisy": dead | (scatter > 0.01),
-        "at_bound": dead | (x[:, 3] <= NO_SHUNT) | (x[:, 2] < 2e-6 * state["modules"].to_numpy()),
+        "at_bound": dead | (x[:, 2:] <= np.c_[np.full((n, 2), [1e-4, NO_SHUNT]), sharpest]).any(1),
         "poor_fit": ~dead & (rmse > np.maximum(0.01, 2 * scatter) * i_sc),
     }
     if "irradiance" in state:
         raised["low_light"] = state["irradiance"].to_numpy() < 150
-    raised["stepped"] &= ~dead
     marks = (np.column_stack(list(raised.values())) & ~rejected[:, None]).tolist()
     numbers = np.c_[np.column_stack(_five(x)), key, measured, rmse]
     numbers[rejected] = np.nan
     names = [*FIVE, *KEY, *(f"measured_{name}" for name in KEY), "rmse"]
     return pd.DataFrame(numbers, columns=names).assign(
         model="single_diode",
-        status=np.where(rejected, "rejected", "ok"),
-        message=np.where(rejected, "the voltage is constant", ""),
+        status=np.select(endings, ["rejected", "not_converged"], "ok"),
+        message=np.select(endings, ["the voltage is constant", STOPPED], ""),
         quality_flags=[[f for f, on in zip(raised, row, strict=True) if on] for row in marks],
-        n_steps=(raised["stepped"] & ~rejected).astype(int),
+        n_steps=stepped.astype(int),
     )

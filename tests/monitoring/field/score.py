@@ -15,6 +15,7 @@ from tests.monitoring.field.record import unit_keys
 RATED_FROM, LONG = 2.05, 3.4  # years of curves: a rate is owed; its accuracy is judged
 NUMBERS = ["loss", "loss_low", "loss_high", "soiling_loss", "rate", "rate_low", "rate_high"]
 NOT_THE_UNITS = ("soiling", "sensor")  # causes that do not tell a crew that a unit has a fault
+FAULTLESS = ("steady", "often_shaded", "unused")
 
 
 class _Tally:
@@ -163,7 +164,8 @@ def _strings(runs):
             said, fault = causes.get(unit.Index, set()), faults.get(unit.Index)
             if fault is None:
                 tally.judge("false", bool(said), unit.where, sorted(said), right=False)
-                tally.add(f"false[{unit.group}]", bool(said))
+                if unit.group in FAULTLESS:
+                    tally.add(f"false[{unit.group}]", bool(said))
             elif fault.due <= made.night:
                 found = bool(said.difference(NOT_THE_UNITS))
                 tally.judge("found", found, unit.where, sorted(said) or "no alert")

@@ -30,7 +30,7 @@ def sky(rng, date, latitude, tilt, azimuth=180.0):
     clear = np.where(rng.random(len(days)) < 0.65, 1, rng.uniform(0.1, 0.9, len(days)))[today]
     beam = clear * 1400 * 0.72 ** (mass**0.678) * np.cos(np.radians(incidence)).clip(0)
     diffuse = (110 + 170 * (1 - clear)) * np.cos(np.radians(zenith)) ** 0.7
-    water = ((1.7 + summer(days)) * rng.lognormal(0, 0.3, len(days)))[today]
+    water = ((1.7 + summer(days)) * rng.lognormal(0, 0.3, len(days))).clip(0.2, 6)[today]
     spectrum = pvlib.spectrum.spectral_factor_firstsolar(water, mass.clip(max=8), "monosi")
     weeks = np.convolve(rng.normal(0, 1.6, len(days) + 4), np.ones(5), "valid")
     air = 42 - 0.7 * latitude + 11 * summer(date) + weeks[today]

@@ -28,7 +28,7 @@ def _visited(rng, site, strings, count, shaded):
     visit = np.repeat(np.arange(count), strings * repeats)
     unit = np.concatenate([np.repeat(np.arange(strings), times) for times in repeats])
     n = len(unit)
-    day = dates[visit] + (10 + 4 * unit / strings + rng.uniform(0, 0.02, n)) / 24
+    day = dates[visit] + (10 + 4 * unit / strings + np.arange(n) % 2 / 120) / 24
     # A crew waits for a bright day.
     skies = [sky(rng, day, 38, 25) for _ in range(8)]
     best = np.argmax([s["plane"].groupby(visit).min() for s in skies], axis=0)
