@@ -6,6 +6,7 @@ import pvlib
 import pytest
 
 import jaxpv
+from jaxpv.fleet.demo import FLEET
 from jaxpv.fleet.spec import load_spec
 from jaxpv.simulation import curves as batching
 from jaxpv.simulation.circuit import MODULE
@@ -226,3 +227,12 @@ def test_the_command_and_a_spec_write_the_same_field(cli, tmp_path):
 )
 def test_a_fleet_that_cannot_be_is_refused(cli, flags, message):
     assert message in cli("simulate", "--out", "a.parquet", *flags.split(), status=2).stderr
+
+
+def test_the_demo_has_a_dirty_site_a_shaded_string_and_work_to_do():
+    truth = FLEET.truth()
+    dirt = truth.groupby("site")["soiling_loss"].mean()
+    assert dirt["site-1"] > 5 and dirt["site-2"] == 0
+    work = truth.query("state == 'open'")
+    assert {"mismatch", "bypass_diode", "open_circuit", "no_data"} < set(work["cause"])
+    assert (truth["state"] == "closed").sum() == work["second_fault"].count() == 1
