@@ -66,7 +66,7 @@ def _with_cell_temperature(
     return rows.assign(temp_cell=given["temp_cell"].fillna(modelled))
 
 
-def _operate_rows(
+def operate_rows(
     chosen: pd.DataFrame, weather: np.ndarray, good: np.ndarray, points: int, device: str
 ) -> dict[str, np.ndarray]:
     """Each row's model in its weather, a law at a time; NaN for rows that are not `good`."""
@@ -137,7 +137,7 @@ def predict(
         "the weather is missing or impossible": ~sound,
     }
     message = np.select(list(faults.values()), list(faults), "")
-    out = _operate_rows(chosen, weather, message == "", points, device)
+    out = operate_rows(chosen, weather, message == "", points, device)
     columns = {name: list(values) if values.ndim > 1 else values for name, values in out.items()}
     rows = rows.rename(columns={name: f"input_{name}" for name in (*columns, "status", "message")})
     return rows.assign(status=np.where(message == "", "ok", "rejected"), message=message, **columns)

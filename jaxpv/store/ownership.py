@@ -15,6 +15,7 @@ _NAMES = {
     "_staging": rf"[0-9a-f]{{32}}\.(parquet|arrow)|{_DRAFT}",
     "_leases": rf"[0-9a-f]{{32}}\.json|{_DRAFT}",
     "_points": r"[0-9a-f]{32}\.parquet",
+    "_steps": r"steps\.parquet",
     "_drafts": _DRAFT,
 }
 """The names that jaxpv gives its files in each of its folders."""

@@ -19,7 +19,7 @@ from ..errors import StoreError
 from ..version import __version__
 
 FORMAT_VERSION = 2
-DERIVED = ("checks", "modules", "alerts", "rates", "trends")
+DERIVED = ("checks", "modules", "alerts", "rates", "trends", "soiling")
 """The tables that are worked out from `fits`."""
 
 
@@ -107,14 +107,20 @@ class Store:
         with self.explaining(f"read {file}"):
             return pq.read_schema(f"{self.root}/{file}", filesystem=self.system)
 
-    def read(self, file: str, columns: Sequence[str] | None = None) -> pa.Table:
-        """One file, or those of `columns` that it has."""
+    @contextmanager
+    def opened(self, file: str) -> Iterator[pq.ParquetFile]:
+        """One file, to be read from."""
         path = f"{self.root}/{file}"
         with (
             self.explaining(f"read {file}"),
             pq.ParquetFile(path, filesystem=self.system) as source,
         ):
             stamp_of(source.schema_arrow, f"{self.location}/{file}")
+            yield source
+
+    def read(self, file: str, columns: Sequence[str] | None = None) -> pa.Table:
+        """One file, or those of `columns` that it has."""
+        with self.opened(file) as source:
             names = source.schema_arrow.names
             return source.read(columns and [name for name in columns if name in names])
 

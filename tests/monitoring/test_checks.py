@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import jaxpv
+from jaxpv.fitting.fitter import Fitter
 from tests.monitoring.visit import nameplate, visit
 from tests.support import make_curves
 
@@ -119,7 +120,7 @@ def test_inverter_scans_tell_dead_strings_from_spare_inputs_and_the_night():
     assert checks["causes"][21] == ["open_circuit"]
 
 
-def test_a_store_keeps_the_points_that_size_a_mismatch(cli):
+def test_a_store_keeps_the_points_that_size_a_mismatch(cli, monkeypatch):
     curves, plate = visit(5)
     curves.to_parquet("visit.parquet")
     plate.to_csv("plate.csv", index=False)
@@ -138,6 +139,11 @@ def test_a_store_keeps_the_points_that_size_a_mismatch(cli):
     assert len(pd.read_parquet(next(Path("store/_points").iterdir()))) == shaded.sum()
     assert summary["fail"] == (checks["verdict"] == "fail").sum() > 10
     assert not checks["message"].str.contains("key points").any()
+    first = pd.read_parquet("store/checks")
+    monkeypatch.setattr(Fitter, "__call__", lambda *_: pytest.fail("The steps were fitted again."))
+    cli("check", "store")
+    cli("check", "store", "--nameplate", "plate.csv")
+    pd.testing.assert_frame_equal(pd.read_parquet("store/checks"), first)
     cli("report", "store")
     page = Path("store/report.html").read_text("utf-8")
     assert "Steps in its curve" in page and all(name in page for name in curves["module_id"])

@@ -6,7 +6,8 @@ import pandas as pd
 from ...calibration.nameplates import match_nameplates
 from ...circuits.models import SINGLE_DIODE
 from ...circuits.weather import CELSIUS_REF, IRRADIANCE_REF
-from ...prediction.predict import predict
+from ...prediction.model_tables import checked_models
+from ...prediction.predict import operate_rows
 
 TYPICAL = {
     "module_id": "typical silicon",
@@ -27,28 +28,31 @@ FIGURES = (*SINGLE_DIODE.names, "i_sc", "v_oc", "i_mp", "v_mp", "p_mp")
 def expected(curves: pd.DataFrame, plates: pd.DataFrame | None) -> pd.DataFrame:
     """`FIGURES` for one module in each curve's weather, and some of them at STC with `stc_` in front.
 
-    Missing weather counts as STC. `rated` says where there is a nameplate, `named` where that is the
-    unit's own row, and `cells` gives its cells.
+    Missing weather counts as STC. `rated` says where there is a nameplate, and `cells` gives its
+    cells.
     """
     row = np.full(len(curves), -1)
     models = pd.DataFrame([TYPICAL])
     if plates is not None:
         row = match_nameplates(plates, curves["module_id"], curves["product"])
         models = pd.concat([plates, models], ignore_index=True)
-    names = models["module_id"].astype(object).to_numpy()[row]
-    models = models.assign(module_id=models.index.astype(str))
-    used, which = np.unique(row % len(models), return_inverse=True)
-    weather = {
-        "module_id": np.r_[used[which], used].astype(str),
-        "irradiance": np.r_[
-            curves["irradiance"].fillna(IRRADIANCE_REF), [IRRADIANCE_REF] * len(used)
-        ],
-        "temp_cell": np.r_[curves["temp_cell"].fillna(CELSIUS_REF), [CELSIUS_REF] * len(used)],
-    }
-    found = predict(models.iloc[used], pd.DataFrame(weather), device="cpu")[list(FIGURES)]
-    at_stc = found.iloc[len(curves) + which][["i_sc", "v_oc", "p_mp"]].add_prefix("stc_")
-    return pd.concat([found[: len(curves)], at_stc.reset_index(drop=True)], axis=1).assign(
-        rated=row >= 0,
-        named=(row >= 0) & (names == curves["module_id"].astype(object).fillna("").to_numpy()),
-        cells=models.reindex(columns=["cells_in_series"]).iloc[:, 0].astype(float).to_numpy()[row],
+    models = checked_models(models, "the nameplate")
+    which, used = pd.factorize(row)
+    light, heat = (
+        curves["irradiance"].fillna(IRRADIANCE_REF),
+        curves["temp_cell"].fillna(CELSIUS_REF),
+    )
+    at_stc = np.tile([IRRADIANCE_REF, CELSIUS_REF], (len(used), 1))
+    weather = np.concatenate([np.column_stack([light.clip(lower=0), heat]), at_stc])
+    chosen = models.select_dtypes("number").join(models[["model", "recombines"]])
+    chosen = chosen.iloc[np.r_[row, used]].reset_index(drop=True)
+    found = operate_rows(chosen, weather, np.ones(len(weather), bool), 0, "cpu")
+    cells = models.reindex(columns=["cells_in_series"]).iloc[:, 0].astype(float)
+    return pd.DataFrame(
+        {
+            **{name: found[name][: len(curves)] for name in FIGURES},
+            **{f"stc_{n}": found[n][len(curves) + which] for n in ("i_sc", "v_oc", "p_mp")},
+            "rated": row >= 0,
+            "cells": cells.to_numpy()[row],
+        }
     )

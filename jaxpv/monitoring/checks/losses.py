@@ -8,7 +8,7 @@ Power is Isc·Voc·FF, so the shortfalls of those three add up to that of the po
 import numpy as np
 import pandas as pd
 
-from .neighbours import scatter, typical
+from .neighbours import distinct, scatter, typical
 
 COMMON_LENGTH = 0.2
 """A length that this share of the neighbours have too is one by design."""
@@ -60,10 +60,8 @@ def _lengths(
     )
     gap = np.log(voltage[order]).diff().abs() > 2 * LENGTH_TOLERANCE
     family = (gap | (group[order] != group[order].shift())).cumsum().sort_index()
-    members = curves["unit"].groupby(family).transform("nunique")
-    common = (members >= 2) & (
-        members >= COMMON_LENGTH * curves["unit"].groupby(group).transform("nunique")
-    )
+    members = distinct(curves["unit"], family)
+    common = (members >= 2) & (members >= COMMON_LENGTH * distinct(curves["unit"], group))
     own = voltage.groupby(family).transform("median")
     level = own.where(common | (own > usual), usual)
     # An odd string is most likely one of the next longer kind that has lost something.
@@ -82,16 +80,17 @@ def standings(curves: pd.DataFrame, due: pd.DataFrame) -> pd.DataFrame:
     group, found = curves["group"], _relative(curves, due)
     found["modules"], found["length_stated"] = _lengths(curves, due, found["voltage"])
     found["voltage"] /= found["modules"]
-    found["neighbours"] = curves["unit"].groupby(group).transform("nunique") - 1
+    found["neighbours"] = distinct(curves["unit"], group) - 1
     company, rated = found["neighbours"] > 0, due["rated"]
     comparable = {
         "current": rated & curves["sensed"],
         "voltage": rated,
         "fill": rated & curves["sensed"] & curves["temp_cell"].notna(),
     }
+    smooth = ~curves["stepped"]
     for name, with_nameplate in comparable.items():
-        smooth = typical(found[name].where(~curves["stepped"]), group)
-        usual = smooth.fillna(typical(found[name], group))
+        has_smooth = (smooth & found[name].notna()).groupby(group).transform("any")
+        usual = typical(found[name].where(smooth | ~has_smooth), group)
         reference = usual.where(company, np.where(with_nameplate, 1, np.nan))
         found[f"{name}_loss"] = loss = 100 * (1 - found[name] / reference)
         found[f"{name}_scatter"] = scatter(loss, group)

@@ -82,7 +82,8 @@ def _rated(curves: pd.DataFrame, plates: pd.DataFrame | None) -> tuple[pd.Series
     if plates is None:
         return pd.Series(0.0, curves.index), np.zeros(len(curves), bool)
     row = match_nameplates(plates, curves["module_id"], curves["product"])
-    current = plates["I_L_ref"].to_numpy(float)[row] * curves["irradiance"] / IRRADIANCE_REF
+    at_stc = plates.reindex(columns=["I_L_ref", "i_sc_ref"]).astype(float).max(axis=1)
+    current = at_stc.to_numpy()[row] * curves["irradiance"] / IRRADIANCE_REF
     own = pd.Index(plates["module_id"]).get_indexer(pd.Index(curves["module_id"])) >= 0
     return current.where(row >= 0).fillna(0), own
 

@@ -1,5 +1,6 @@
 """From a live curve's losses to its causes, its verdict and a sentence. Losses are in % of power."""
 
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -155,23 +156,28 @@ def _shared_sentence(cause: str, row: Any) -> str:
 
 
 def explained(
-    losses: pd.DataFrame, own: pd.DataFrame, shared: pd.DataFrame, found: pd.DataFrame
-) -> pd.DataFrame:
-    """`causes` and `message` for the curves that have a cause, the costliest first."""
-    some = own.any(axis=1) | shared.any(axis=1)
-    rows = []
-    for row, costs, common in zip(
-        found[some].itertuples(),
-        losses.where(own)[some].to_numpy(),
-        shared[some].to_numpy(),
+    costs: pd.DataFrame, shared: pd.DataFrame, found: pd.DataFrame
+) -> tuple[list[list[str]], list[str]]:
+    """The causes and the message of each of some curves, the costliest first.
+
+    Args:
+        costs: The losses that are a curve's own causes, and gaps for the others.
+    """
+    causes, messages, own, others = [], [], list(costs.columns), list(shared.columns)
+    facts = ["modules", "rated", "neighbours", "length_stated", *(f"shared_{n}" for n in SHARED)]
+    for row, losses, common in zip(
+        found[facts].itertuples(),
+        costs.to_numpy().tolist(),
+        shared.to_numpy().tolist(),
         strict=True,
     ):
-        ranked = [(losses.columns[k], costs[k]) for k in np.argsort(-costs) if costs[k] > 0]
+        ranked = [pair for pair in zip(own, losses, strict=True) if pair[1] > 0]
+        ranked.sort(key=lambda pair: -pair[1])
         sentences = [
             _lost_voltage(loss, row) if cause == "bypass_diode" else _ADVICE[cause].format(loss)
             for cause, loss in ranked
         ]
-        sentences += [_shared_sentence(cause, row) for cause in shared.columns[common]]
-        causes = dict.fromkeys([*(cause for cause, _ in ranked), *shared.columns[common]])
-        rows.append((list(causes), " ".join(sentences)))
-    return pd.DataFrame(rows, found.index[some], ["causes", "message"])
+        sentences += [_shared_sentence(cause, row) for cause in compress(others, common)]
+        causes.append(list(dict.fromkeys([*dict(ranked), *compress(others, common)])))
+        messages.append(" ".join(sentences))
+    return causes, messages

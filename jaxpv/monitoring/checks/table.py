@@ -1,0 +1,132 @@
+"""The `checks` table of some whole sites."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...circuits.models import SINGLE_DIODE
+from . import dead, verdicts
+from .expectation import expected
+from .losses import standings
+from .neighbours import codes
+from .screened import column
+
+_RATIOS = ("i_sc_ratio", "v_oc_ratio", "p_mp_ratio")
+_NUMBERS = (
+    *("stc_i_sc", "stc_v_oc", "stc_p_mp", "performance_factor", *_RATIOS),
+    *("loss", "mismatch_loss", "modules"),
+)
+_EXPECTED = tuple(f"expected_{name}" for name in SINGLE_DIODE.names)
+_TEXT = pa.large_string()
+
+
+def _references(neighbours: int, with_plate: bool, rated: bool, rough: bool) -> str:
+    """What a live curve was compared with."""
+    count = f"{neighbours} neighbour{'s' * (neighbours != 1)}"
+    lacking = "no weather to use the nameplate with" if rated else "no nameplate"
+    if neighbours and with_plate:
+        text = f"Compared with the nameplate and {count}."
+    elif neighbours:
+        text = f"Compared with {count}; there is {lacking}."
+    elif with_plate:
+        text = "Compared with the nameplate; it has no neighbours."
+    else:
+        text = f"Judged by its shape alone: it has no neighbours, and there is {lacking}."
+    return (
+        text + rough * " The mismatch is from its measured key points, not from a fit of its steps."
+    )
+
+
+def _endings(found: pd.DataFrame, curves: pd.DataFrame) -> pa.Array:
+    """`_references` for each curve. Each of the few different sentences is written once."""
+    rough = curves["stepped"] & curves["mismatch_loss"].isna()
+    facts = (found["neighbours"], found["performance_factor"].notna(), found["rated"], rough)
+    kind = codes(*facts)
+    firsts = (fact[~kind.duplicated()].tolist() for fact in facts)
+    return pa.array(map(_references, *firsts), _TEXT).take(kind.to_numpy())
+
+
+def _figures(found: pd.DataFrame, curves: pd.DataFrame, due: pd.DataFrame) -> pd.DataFrame:
+    weather = curves["sensed"] & curves["temp_cell"].notna()
+    modules, strings = (found[name].where(due["rated"]) for name in ("modules", "strings"))
+    sizes = {"photocurrent": strings, "saturation_current": strings, "nNsVth": modules}
+    return found[["performance_factor", *_RATIOS, "neighbours"]].assign(
+        **{
+            f"stc_{name}": (curves[name] * due[f"stc_{name}"] / due[name]).where(weather)
+            for name in ("i_sc", "v_oc", "p_mp")
+        },
+        modules=modules,
+        **{
+            f"expected_{name}": (due[name] * sizes.get(name, modules / strings)).where(weather)
+            for name in SINGLE_DIODE.names
+        },
+    )
+
+
+def _words(verdict: list[str], causes: list[list[str]], message: list[str]) -> pa.Table:
+    return pa.table(
+        {
+            "verdict": pa.array(verdict, _TEXT),
+            "causes": pa.array(causes, pa.list_(pa.string())),
+            "message": pa.array(message, _TEXT),
+        }
+    )
+
+
+def _judged(curves: pd.DataFrame, due: pd.DataFrame) -> tuple[pd.DataFrame, pa.Table]:
+    """The numbers and the `_words` for live curves."""
+    found = standings(curves, due).assign(rated=due["rated"])
+    losses = verdicts.own_losses(found, curves)
+    own, shared = verdicts.own_causes(losses, found, curves), verdicts.shared_causes(found, curves)
+    verdict = verdicts.verdicts(losses, own, shared, found, curves)
+    some = np.isin(verdict, ("fail", "doubt"))
+    causes, messages = verdicts.explained(losses.where(own)[some], shared[some], found[some])
+    words = _words(
+        ["pass", "unknown", *verdict[some].tolist()],
+        [[], [], *causes],
+        ["It is sound.", "Its shape is sound, but its size cannot be judged.", *messages],
+    ).take(np.where(some, 1 + np.cumsum(some), verdict != "pass"))
+    message = pc.binary_join_element_wise(
+        words["message"], _endings(found, curves), pa.scalar(" ", _TEXT)
+    )
+    numbers = _figures(found, curves, due).assign(
+        loss=np.where(own, losses, 0).sum(axis=1), mismatch_loss=losses["mismatch"].fillna(0)
+    )
+    return numbers, words.set_column(2, "message", message)
+
+
+def checks_table(fits: pa.Table, curves: pd.DataFrame, plates: pd.DataFrame | None) -> pa.Table:
+    """A row for each of a bundle's fits, with its `row`. `curves` are those fits, screened."""
+    due, state = expected(curves, plates), curves["state"]
+    live, gone, states = (state == "live").to_numpy(), state == "dead", state.cat.categories
+    words = _words(
+        [dead.VERDICTS.get(one, "unknown") for one in states],
+        [["open_circuit"] * (one in dead.VERDICTS) for one in states],
+        [dead.SENTENCES.get(one, "") for one in states],
+    )
+    numbers = pd.DataFrame()
+    if live.any():
+        numbers, judged = _judged(curves[live], due[live])
+        words = pa.concat_tables([words, judged])
+    words = words.take(np.where(live, len(states) + np.cumsum(live) - 1, state.cat.codes))
+    numbers = numbers.reindex(index=curves.index, columns=[*_NUMBERS, *_EXPECTED, "neighbours"])
+    numbers.loc[gone, ["i_sc_ratio", "p_mp_ratio", "stc_i_sc", "stc_p_mp"]] = 0.0
+    numbers.loc[gone & due["rated"], "performance_factor"] = 0.0
+    numbers.loc[gone, "loss"] = 100.0
+    row = pd.Series(fits["row"].to_numpy())
+    return pa.table(
+        {
+            "curve_id": column(fits, "curve_id", pa.string()).cast(_TEXT),
+            "module_id": pa.array(curves["module_id"], _TEXT),
+            "timestamp": pa.array(curves["timestamp"]),
+            **{name: pa.array(curves[name], _TEXT) for name in ("site", "inverter")},
+            **{name: words[name] for name in words.column_names},
+            **{name: pa.array(numbers[name], pa.float64()) for name in _NUMBERS},
+            "neighbours": numbers["neighbours"].fillna(0).to_numpy("int64"),
+            # The place of a group's first fit is its number in the whole fleet.
+            "group": row.groupby(curves["group"]).transform("min").to_numpy(),
+            **{name: pa.array(numbers[name], pa.float64()) for name in _EXPECTED},
+            **{name: fits[name] for name in ("curve_key", "row") if name in fits.column_names},
+        }
+    )
