@@ -99,7 +99,6 @@ def commissioning_page(store: Store, checks: pd.DataFrame) -> str:
     causes = checks["causes"].explode().dropna().astype(str).str.replace("_", " ")
     return render(
         "commissioning",
-        ["report", "commissioning"],
         curves=len(table),
         strings=len(table.drop_duplicates(["site", "inverter", "name"])),
         sites=list(table["site"].dropna().unique()),

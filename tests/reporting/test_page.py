@@ -43,5 +43,5 @@ def test_the_report_follows_new_fits(cli, store):
     cli("trends", store, "--window", "year")
     more = planted_fits(1, np.arange(0, 900, 4))
     Store(store).write("fits/part-00000002.parquet", pa.Table.from_pandas(more), {})
-    assert "m0000" in Path(jaxpv.report(store)).read_text()
+    assert "<p>5 units" in Path(jaxpv.report(store)).read_text()
     assert len(pd.read_parquet("store/trends")) == 5 * 3

@@ -1,26 +1,14 @@
-"use strict";
-// Text from users reaches the page only as text nodes.
-const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-const curves = data.rows.map((row, place) =>
-  Object.fromEntries([["place", place], ...data.columns.map((name, k) => [name, row[k]])]));
+const curves = records(data);
 const cards = [...byId("failures").children, ...byId("cards").content.children];
 const drawn = +byId("failures").dataset.drawn;
 const collator = new Intl.Collator("en", { numeric: true });
 let sorted = curves, matching = curves, first = 0, open = null, printing = false;
 let unfolded = byId("failures").children.length;
 
-function make(tag, attributes, ...children) {
-  const node = document.createElement(tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children);
-  return node;
-}
-const words = (name) => name.replaceAll("_", " ");
-
 function cell(curve, [name, , digits]) {
   const value = curve[name];
-  if (digits !== null) return make("td", { class: "number" }, value === null ? "–" : (+value.toFixed(digits)).toFixed(digits));
+  if (digits !== null) return make("td", { class: "number" }, fixed(value, digits));
   const kind = ["verdict", "timestamp", "causes"].includes(name) ? name : "text";
   return make("td", { class: kind }, name === "causes" ? words(value) : value ?? "");
 }
@@ -102,8 +90,6 @@ byId("next").onclick = () => { first += data.page; list(); };
 byId("save").onclick = save;
 byId("print").onclick = () => print();
 byId("more")?.addEventListener("click", (event) => { unfolded = drawn; layOut(false); event.target.remove(); });
-addEventListener("beforeprint", () => layOut(true));
-addEventListener("afterprint", () => layOut(false));
-matchMedia("print").addEventListener("change", (event) => layOut(event.matches));
+whenPrinting(layOut);
 list();
 show(curves[0]);

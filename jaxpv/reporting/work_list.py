@@ -1,0 +1,89 @@
+"""Open alerts as jobs for a crew, the most power at stake first."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..store.tables import Store
+from .embedding import template
+from .evidence import evidence, watts
+from .picture import plot
+from .units import places
+
+FOLDED = 4
+"""This many alerts with one cause at one site are one job. Fewer are easier to read one by one."""
+NAMED = 60
+"""A job names at most this many of its units, which is about a phone's screen of them."""
+TASKS = {
+    "series_resistance": "Check connectors and cables",
+    "shunt": "Take a thermal image",
+    "photocurrent": "Inspect the glass",
+    "recombination": "Take an electroluminescence image",
+    "mismatch": "Look for shade or cracked cells",
+    "bypass_diode": "Test the bypass diodes",
+    "open_circuit": "Find the break in the circuit",
+    "soiling": "Clean the modules",
+    "sensor": "Check the sensor",
+    "no_data": "Check the tracer and its data link",
+}
+
+
+def _numbered(alerts: pd.DataFrame) -> pd.DataFrame:
+    """The alerts, each with the rank of its `job`, in that order and the worst of a job first."""
+    alerts = alerts.sort_values(["power_at_stake", "loss"], ascending=False, ignore_index=True)
+    # Inverters without a site may be far apart.
+    apart = alerts["inverter"].where(alerts["site"].isna())
+    alike = alerts.groupby(["site", apart, "cause", alerts["unit"] < 0], dropna=False).ngroup()
+    folded = (alike.map(alike.value_counts()) >= FOLDED) & (alerts["unit"] >= 0)
+    job = alike.where(folded, -1 - alerts.index.to_series())
+    stakes = alerts["power_at_stake"].groupby(job, sort=False).sum()
+    ranks = stakes.rank(method="first", ascending=False).astype(int)
+    return alerts.assign(job=job.map(ranks)).sort_values("job", kind="stable", ignore_index=True)
+
+
+def _described(alerts: list[dict[Any, Any]]) -> dict[str, Any]:
+    """What the template says of one job's alerts."""
+    worst, days = alerts[0], sorted({a["day"] for a in alerts} - {None})
+    stakes = [a["power_at_stake"] for a in alerts if a["power_at_stake"] is not None]
+    inverter = worst["inverter"] if len({a["inverter"] for a in alerts}) == 1 else None
+    members: dict[str | None, list[dict[Any, Any]]] = {}
+    for alert in sorted(alerts[:NAMED], key=lambda a: (a["inverter"] or "", a["module_id"] or "")):
+        members.setdefault(alert["inverter"], []).append(alert)
+    return {
+        "alerts": alerts,
+        "rank": worst["job"],
+        "place": [name for name in (worst["site"], inverter) if name],
+        "task": TASKS[worst["cause"]],
+        "stake": watts(sum(stakes)) if stakes else "",
+        "severity": "critical" if any(a["severity"] == "critical" for a in alerts) else "warning",
+        "since": days[:1] + days[1:][-1:],
+        "members": members,
+        "unnamed": len(alerts[NAMED:]),
+    }
+
+
+def work_list(
+    store: Store, units: pd.DataFrame, alerts: pd.DataFrame, soiling: pd.DataFrame
+) -> list[dict[str, Any]]:
+    """For each job that some open alerts make: its `site`, its `html`, and `text` to find it by."""
+    if alerts.empty:
+        return []
+    alerts = _numbered(alerts.assign(unit=places(units, alerts)))
+    shown = evidence(store, units, alerts.drop_duplicates("job").reset_index(drop=True), soiling)
+    plain = alerts.assign(day=alerts["timestamp"].dt.strftime("%Y-%m-%d")).astype(object)
+    jobs: dict[int, list[dict[Any, Any]]] = {}
+    for alert in plain.where(plain.notna(), None).to_dict("records"):
+        jobs.setdefault(alert["job"], []).append(alert)
+    card, lines = template("job"), []
+    for some, seen in zip(jobs.values(), shown, strict=True):
+        drawn = {t.kind: [t.line] for t in seen.traces[::-1] if t.line is not None}
+        picture = plot(drawn, seen.key_points, seen.dead)
+        names = (a[key] for a in some for key in ("site", "inverter", "module_id", "cause"))
+        lines.append(
+            {
+                "site": some[0]["site"],
+                "text": "\n".join(filter(None, dict.fromkeys(names))),
+                "html": card.render(_described(some), evidence=seen, picture=picture),
+            }
+        )
+    return lines
