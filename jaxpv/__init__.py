@@ -26,7 +26,7 @@ _HOMES = {
     "simulate": "simulation.simulator",
     "translate": "calibration.translation.translate",
     "check": "monitoring.checks.check",
-    "trends": "monitoring.analysis",
+    "trends": "fleet.trends",
     "report": "reporting.page",
     "compact": "store.compaction",
     "run": "fleet.run_spec",

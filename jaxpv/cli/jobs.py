@@ -54,7 +54,7 @@ def run(job: str | None, submitted: bool, fail_on_alert: bool, as_json: bool, **
     options.print_json(result) if as_json else click.echo("\n".join(lines))
     options.exit_if_failed(done.summary.errors)
     strict = fail_on_alert or (done.spec.report and done.spec.report.fail_on_alert)
-    if strict and done.findings and len(done.findings.alerts):
+    if strict and done.findings and len(done.findings.open_alerts):
         raise SystemExit(options.ALERTS_FOUND)
 
 

@@ -23,6 +23,8 @@ def check(store: str, nameplate: str | None, as_json: bool) -> None:
 
 @click.command()
 @click.argument("store")
+@options.nameplate
+@click.option("--events", metavar="FILE", help="Cleanings, repairs and the like, with their times.")
 @click.option(
     "--window", default="auto", show_default=True, help="day, week, month, quarter or year."
 )
@@ -35,10 +37,12 @@ def check(store: str, nameplate: str | None, as_json: bool) -> None:
     "--power-threshold", default=80.0, show_default=True, help="Project a fall to this %."
 )
 @click.option("--prometheus", metavar="FILE.prom", help="Write metrics for a textfile collector.")
+@click.option("--ray", metavar="local|ADDRESS", help="Share the sites out on Ray.")
+@click.option("--workers", type=int, help="On Ray. Default: one for each core.")
 @options.fail_on_alert
 @options.as_json
 def trends(store: str, prometheus: str, fail_on_alert: bool, as_json: bool, **given: Any) -> None:
-    """Write a store's trends, rates and alerts."""
+    """Check a store's curves, then write its trends, rates, soiling and alerts."""
     from ..monitoring import summaries
     from ..store.result_files import save_text
 
@@ -48,7 +52,7 @@ def trends(store: str, prometheus: str, fail_on_alert: bool, as_json: bool, **gi
     options.print_json(summaries.as_dict(found)) if as_json else click.echo(
         summaries.describe(found)
     )
-    if fail_on_alert and len(found.alerts):
+    if fail_on_alert and len(found.open_alerts):
         raise SystemExit(options.ALERTS_FOUND)
 
 

@@ -77,7 +77,7 @@ executor = together(
 inputs = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 fail_on_alert = click.option(
-    "--fail-on-alert", is_flag=True, help="Exit with 3 if there are alerts."
+    "--fail-on-alert", is_flag=True, help="Exit with 3 if there are open alerts."
 )
 nameplate = click.option("--nameplate", metavar="FILE", help="Models, datasheets or a PAN file.")
 seed = click.option("--seed", default=0, show_default=True, help="Seed of all random choices.")

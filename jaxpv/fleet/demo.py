@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from ..data.location import inside
 from ..errors import StoreError
 from ..fitting.settings import FitSettings
-from ..monitoring.analysis import trends
 from ..monitoring.summaries import describe
 from ..reporting.page import report
 from ..simulation.simulator import Simulator
 from ..store.tables import Store
 from .job import Job
+from .trends import trends
 
 FAULTS = (
     *("mismatch", "series_resistance:drift", "photocurrent:step", "pid"),

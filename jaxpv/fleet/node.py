@@ -3,6 +3,8 @@
 import os
 import socket
 import threading
+from collections.abc import Callable
+from typing import Any
 
 import pyarrow as pa
 import ray
@@ -69,3 +71,10 @@ class Node:
         for outcome in outcomes:
             outcome.worker = self.name
         return outcomes
+
+    def call(self, function: Callable[[Any], Any], task: Any) -> Any:
+        """Do any other task. As in `run`, an error of ours comes back as a value."""
+        try:
+            return function(task)
+        except JaxpvError as error:
+            return error

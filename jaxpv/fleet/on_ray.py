@@ -25,7 +25,7 @@ MOST_ASKED = 256
 
 
 @contextmanager
-def _connected(address: str, resources: Resources) -> Iterator[Any]:
+def connected(address: str, resources: Resources) -> Iterator[Any]:
     """The `ray` module, connected. A connection that the caller has made is used as it is."""
     with ExitStack() as stack:
         stack.enter_context(on_loopback() if address == "local" else with_token())
@@ -58,7 +58,7 @@ def _connected(address: str, resources: Resources) -> Iterator[Any]:
         yield ray
 
 
-def _sizes(ray: Any, device: str, resources: Resources) -> tuple[int, int, int]:
+def sizes(ray: Any, device: str, resources: Resources) -> tuple[int, int, int]:
     """How many workers were asked for or else have room now, and the cores and GPUs of each."""
     nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
     with_gpus = [node for node in nodes if node.get("GPU", 0) >= 1]
@@ -79,6 +79,22 @@ def _sizes(ray: Any, device: str, resources: Resources) -> tuple[int, int, int]:
     )
 
 
+def last_line(error: Exception) -> str:
+    """The cause of one of Ray's errors, without its traceback."""
+    return " ".join(str(error).strip().splitlines()[-1].split())[:300]
+
+
+def refuse_to_starve(ray: Any, resources: Resources, busy: bool) -> None:
+    """After a long wait, give up unless some work is out and a worker is alive to do it."""
+    # Ray holds resources for a worker only while it is alive.
+    total, free = ray.cluster_resources(), ray.available_resources()
+    if not busy or all(total.get(kind, 0) == free.get(kind, 0) for kind in ("CPU", "GPU")):
+        raise JaxpvError(
+            f"No Ray worker has had room to run for {resources.wait_seconds:g} s. "
+            "Add nodes or ask for fewer cores, and run the job again to resume it."
+        )
+
+
 @dataclass(eq=False)
 class _Ticket:
     unit: Unit
@@ -96,10 +112,10 @@ def run_on_ray(
     orders: Orders, plan: Callable[[int], list[Unit]], resources: Resources
 ) -> Generator[Outcome, None, None]:
     """The outcomes of the units that `plan` makes for some number of workers, as they finish."""
-    with _connected(str(resources.ray), resources) as ray:
+    with connected(str(resources.ray), resources) as ray:
         from .node import Node
 
-        count, cores, gpus = _sizes(ray, orders.fitting.device, resources)
+        count, cores, gpus = sizes(ray, orders.fitting.device, resources)
         may_grow = not resources.workers and resources.ray != "local"
         units = plan(max(count, 2) if may_grow else count)  # A plan for one cuts no file up.
         if gpus and not resources.unit_size:
@@ -189,7 +205,7 @@ def _dispatch(
                 if all(other is not worker for other, _ in calls.values()):
                     idle.append(worker)
             except ray.exceptions.RayError as error:
-                reason = " ".join(str(error).strip().splitlines()[-1].split())[:300]
+                reason = last_line(error)
                 if ticket is None:
                     raise JaxpvError(
                         f"A worker cannot start: {reason} Is jaxpv installed on every node?"
@@ -222,11 +238,5 @@ def _dispatch(
         hand_out()  # Before the caller publishes, so that no worker waits for that.
         yield from outcomes
         if time.monotonic() - progress > resources.wait_seconds:
-            # Ray holds resources for a worker only while it is alive.
-            total, free = ray.cluster_resources(), ray.available_resources()
-            if not out or all(total.get(kind, 0) == free.get(kind, 0) for kind in ("CPU", "GPU")):
-                raise JaxpvError(
-                    f"No Ray worker has had room to run for {resources.wait_seconds:g} s. "
-                    "Add nodes or ask for fewer cores, and run the job again to resume it."
-                )
+            refuse_to_starve(ray, resources, bool(out))
             progress = time.monotonic()

@@ -60,16 +60,20 @@ def run(
         compact(spec.store)
     if spec.translate:
         _translate(spec, spec.translate)
+    stage = spec.trends
+    nameplate = stage.nameplate if stage else None
     if spec.check and store.files("fits"):
         from ..monitoring.checks.check import check
 
-        check(spec.store, spec.check.nameplate)
+        check(spec.store, spec.check.nameplate or nameplate)
     if not (spec.trends or spec.report) or not store.files("fits"):
         return Done(spec, summary)
 
     from ..monitoring import analysis, summaries
+    from .trends import runner_for
 
-    findings = analysis.current_findings(store, spec.trends)
+    settings, events = (stage.settings(), stage.events) if stage else (None, None)
+    findings = analysis.current_findings(store, settings, nameplate, events, runner_for(chosen))
     if not spec.report:
         return Done(spec, summary, findings)
     page = spec.report.out or inside(spec.store, "report.html")

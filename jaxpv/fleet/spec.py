@@ -42,6 +42,18 @@ class CheckSettings:
 
 
 @dataclass(frozen=True)
+class TrendStage(TrendSettings):
+    """The settings of `jaxpv.trends`, and its nameplate and events if there are any."""
+
+    nameplate: str | None = None
+    events: str | None = None
+
+    def settings(self) -> TrendSettings:
+        """The settings alone."""
+        return TrendSettings(**{f.name: getattr(self, f.name) for f in fields(TrendSettings)})
+
+
+@dataclass(frozen=True)
 class TranslateSettings:
     """Where the translated curves go, and the options of `jaxpv.translate`."""
 
@@ -75,7 +87,7 @@ class JobSpec(BaseModel):
     fit: FitSettings = FitSettings()
     translate: TranslateSettings | None = None
     check: Annotated[CheckSettings | None, BeforeValidator(_switch)] = None
-    trends: Annotated[TrendSettings | None, BeforeValidator(_switch)] = None
+    trends: Annotated[TrendStage | None, BeforeValidator(_switch)] = None
     report: Annotated[ReportSettings | None, BeforeValidator(_switch)] = None
     resources: Resources = Resources()
 
@@ -95,6 +107,7 @@ class JobSpec(BaseModel):
             "report": ("out", "prometheus"),
             "simulate": ("out",),
             "check": ("nameplate",),
+            "trends": ("nameplate", "events"),
             "translate": ("out", "nameplate"),
         }.items():
             if part := getattr(self, table):
@@ -110,7 +123,7 @@ _TABLES = {
     "fit": FitSettings,
     "translate": TranslateSettings,
     "check": CheckSettings,
-    "trends": TrendSettings,
+    "trends": TrendStage,
     "report": ReportSettings,
     "resources": Resources,
 }

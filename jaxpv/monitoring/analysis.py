@@ -1,173 +1,219 @@
-"""`jaxpv.trends`."""
+"""From a fleet's fits to its findings, a bundle of sites at a time, and keeping them in a store."""
 
-import os
-from collections.abc import Iterable
-from dataclasses import asdict
-from typing import Any, NamedTuple
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, fields
+from typing import Any, NamedTuple, Self
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..runtime.device import find_devices
+from ..errors import InputError
+from ..prediction.model_tables import Source
 from ..store.ownership import refuse_clashes
 from ..store.tables import Store
-from .alerts import alerts_table
-from .anomalies import site_steps
-from .regression import YEAR_ON_YEAR
-from .settings import TrendSettings
-from .state_over_time import follow
-from .stc_state import IDEALITY, QUANTITIES
-from .trend_tables import (
-    FEWEST_DAYS,
-    LOSSES,
-    SHORTEST,
-    Fleet,
-    module_columns,
-    rates_table,
-    trends_table,
+from .checks.screened import screen
+from .checks.sites import Fits, Runner, Sites, on_threads
+from .checks.stored import (
+    Nameplate,
+    chosen_nameplate,
+    in_order,
+    is_current,
+    made_from,
+    write_checks,
 )
-from .trusted_fits import COLUMNS, gather
+from .checks.table import checks_table
+from .events import as_record, from_record, placed, read_events
+from .history.analyse import analyse
+from .settings import THRESHOLDS, TrendSettings
 
-_TEXT = ("module_id", "site", "product", "parameter", "method", "message")
+TABLES = ("soiling", "trends", "rates", "alerts", "modules")
+"""In the order of writing. The last one's record thus vouches for them all."""
+_NEEDS = ("module_id", "status", "quality_flags", "i_sc", "nNsVth")
 
 
-class Findings(NamedTuple):
-    """The four tables of `jaxpv.trends`. Each is also an item: `findings["alerts"]`."""
-
+class _Tables(NamedTuple):
     trends: pd.DataFrame
     rates: pd.DataFrame
     alerts: pd.DataFrame
     modules: pd.DataFrame
 
+
+class Findings(_Tables):
+    """The tables of `jaxpv.trends`: a tuple of four, with `soiling` beside them.
+
+    Each is an attribute and also an item: `findings["alerts"]`.
+    """
+
+    soiling: pd.DataFrame
+
+    def __new__(
+        cls, *four: pd.DataFrame, soiling: pd.DataFrame | None = None, **named: Any
+    ) -> Self:
+        """The four tables, in order or by name, and `soiling` by name."""
+        found = super().__new__(cls, *four, **named)
+        found.soiling = pd.DataFrame() if soiling is None else soiling
+        return found
+
     def __getitem__(self, key: Any) -> Any:
         return getattr(self, key) if isinstance(key, str) else tuple.__getitem__(self, key)
 
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**({name: self[name] for name in TABLES} | changes))
 
-def trends(fits: pd.DataFrame | str | os.PathLike[str], **settings: Any) -> Findings:
-    """Follow each module's parameters at 1000 W/m² and 25 °C, and find what is ageing.
+    @property
+    def open_alerts(self) -> pd.DataFrame:
+        """The alerts whose fault is still there."""
+        return self.alerts[self.alerts["state"] == "open"]
 
-    Args:
-        fits: A store, into which the four tables are then written; or a table from `jaxpv.fit`.
-        **settings: Sizes are percentages of a module's power.
-            window: "day", "week", "month", "quarter", "year", or "auto" by the record's length.
-            drift_rate: The yearly loss from which a drift is an alert (0.7).
-            step_size: The same for an abrupt loss (1).
-            outlier_size: The same for a shortfall against like modules (3).
-            power_threshold: The share of the first power whose crossing is projected (80).
-    """
-    chosen = TrendSettings(**settings)
-    if isinstance(fits, pd.DataFrame):
-        kept = fits[[name for name in COLUMNS if name in fits]]
-        return _analyse([pa.Table.from_pandas(kept, preserve_index=False)], chosen, None)
-    store = Store(fits)
-    refuse_clashes(store, Findings._fields)
-    earlier = store.table("alerts").to_pandas() if store.files("alerts") else None
-    recorded = {**asdict(chosen), "fits": store.fingerprint("fits")}
-    found = _analyse(store.parts("fits", COLUMNS), chosen, earlier)
-    for name, table in found._asdict().items():
-        store.write(
-            f"{name}/{name}.parquet", pa.Table.from_pandas(table, preserve_index=False), recorded
+
+class _Task(NamedTuple):
+    """All that a worker needs for one bundle."""
+
+    number: int
+    fits: pa.Table
+    plates: pd.DataFrame | None
+    settings: TrendSettings
+    earlier: pd.DataFrame | None
+    events: pd.DataFrame | None
+    checking: bool
+
+
+def _work(task: _Task) -> tuple[int, dict[str, pd.DataFrame] | None, pa.Table | None]:
+    """A bundle's number, its findings if it has a named module, and its checks if they are wanted."""
+    curves = screen(task.fits, task.plates)
+    checks = checks_table(task.fits, curves, task.plates) if task.checking else None
+    curves = curves.dropna(subset="module_id", ignore_index=True)
+    found = analyse(curves, task.settings, task.earlier, task.events) if len(curves) else None
+    return task.number, found, checks
+
+
+def _shares(table: pd.DataFrame | None, sites: Sites) -> Iterator[pd.DataFrame | None]:
+    """Each bundle's rows of a table."""
+    bundle = None if table is None else sites.bundle_of(table)
+    for number in range(sites.count):
+        yield None if table is None else table[bundle == number].reset_index(drop=True)
+
+
+def _earlier(store: Store, settings: TrendSettings) -> pd.DataFrame | None:
+    """The stored alerts. Those that were raised under other thresholds only lend their ids."""
+    if not store.files("alerts"):
+        return None
+    then = store.settings("alerts")
+    keep = all(then.get(name) == getattr(settings, name) for name in THRESHOLDS)
+    return store.table("alerts").to_pandas().assign(keep=keep)
+
+
+def _found(
+    fits: pd.DataFrame | Store,
+    settings: TrendSettings,
+    nameplate: Nameplate,
+    events: pd.DataFrame | None,
+    runner: Runner,
+) -> Findings:
+    """The findings. On the way, a store's `checks` are brought up to date."""
+    earlier, record = None, None
+    if isinstance(fits, Store):
+        earlier, record = _earlier(fits, settings), made_from(fits, nameplate, steps=False)
+        record = None if is_current(fits, record) else record
+    sites = Sites(fits, _NEEDS)
+    if sites.modules["module_id"].isna().all():
+        raise InputError(
+            "Trends need to know each curve's module, and no fit has a module_id. "
+            "Fit again with that column, naming it with --column module_id=NAME if need be."
         )
+    if events is not None:
+        events = placed(events, sites.modules[["module_id"]].assign(site=sites.modules["home"]))
+    shares = zip(sites.bundles(), _shares(earlier, sites), _shares(events, sites), strict=True)
+    tasks = (
+        _Task(number, bundle, nameplate.plates, settings, alerts, logged, record is not None)
+        for number, (bundle, alerts, logged) in enumerate(shares)
+    )
+    parts: dict[int, dict[str, pd.DataFrame]] = {}
+
+    def checks() -> Iterator[pa.Table]:
+        for number, found, checked in runner(_work, tasks, sites.count):
+            if found:
+                parts[number] = found
+            if checked is not None:
+                yield checked
+
+    if isinstance(fits, Store) and record:
+        write_checks(fits, in_order(checks(), sites.rows), record)
+    else:
+        list(checks())
+    return Findings(
+        **{
+            name: pd.concat([parts[number][name] for number in sorted(parts)], ignore_index=True)
+            for name in TABLES
+        }
+    )
+
+
+def _record(
+    store: Store, settings: TrendSettings, nameplate: Nameplate, events: pd.DataFrame | None
+) -> dict[str, Any]:
+    """What findings are made from. `checks` holds the nameplate, so a digest of it does here."""
+    return {
+        **asdict(settings),
+        "fits": store.fingerprint("fits"),
+        "nameplate": hashlib.sha256(json.dumps(nameplate.record).encode()).hexdigest()[:16],
+        "events": None if events is None else as_record(events),
+    }
+
+
+def _stored(
+    store: Store,
+    settings: TrendSettings,
+    nameplate: Nameplate,
+    events: pd.DataFrame | None,
+    runner: Runner,
+) -> Findings:
+    refuse_clashes(store, ["checks", *TABLES])
+    record = _record(store, settings, nameplate, events)
+    found = _found(store, settings, nameplate, events, runner)
+    for name in TABLES:
+        table = pa.Table.from_pandas(found[name], preserve_index=False)
+        store.write(f"{name}/{name}.parquet", table, record)
     return found
 
 
-def current_findings(store: Store, settings: TrendSettings | None = None) -> Findings:
-    """The stored tables; found again first if the fits, or any settings that are given, have changed."""
-    recorded = store.settings(Findings._fields[-1])
-    fits, wanted = recorded.pop("fits", None), asdict(settings) if settings else recorded
-    if fits != store.fingerprint("fits") or wanted != recorded:
-        return trends(store.location, **wanted)
-    return Findings(*(store.table(name).to_pandas() for name in Findings._fields))
-
-
-def _analyse(
-    parts: Iterable[pa.Table], settings: TrendSettings, earlier: pd.DataFrame | None
+def find_trends(
+    fits: Fits,
+    settings: TrendSettings,
+    nameplate: Source | None = None,
+    events: Source | None = None,
+    runner: Runner = on_threads,
 ) -> Findings:
-    curves, modules = gather(parts)
-    # The more modules, the more chances of a false alarm: this keeps them rare in the whole fleet.
-    threshold = float(np.sqrt(2 * np.log(3000 * max(len(modules), 20))))
-    fleet, shared = None, pd.DataFrame()
-    trend_rows = pd.DataFrame(
-        {"module_id": [], "timestamp": curves["timestamp"][:0], "n_curves": 0, "n_excluded": 0}
-    )
-    trend_rows = trend_rows.reindex(
-        columns=[*trend_rows, *QUANTITIES, *(f"{q}_stderr" for q in QUANTITIES)]
-    )
-    rates = pd.DataFrame(
-        {name: [] for name in ("module_id", "parameter", "rate", "rate_low", "rate_high", "method")}
-    )
-    if curves["trusted"].any():
-        fleet, shared, states, weights = _follow(
-            curves[curves["trusted"]], modules[modules["n_curves"] > 0], settings, threshold
-        )
-        trend_rows = trends_table(fleet, curves, states, weights, settings.window)
-        rates = rates_table(fleet)
-        modules = modules.join(module_columns(fleet, settings.power_threshold))
-    alerts = alerts_table(fleet, curves, modules, shared, settings, threshold, earlier)
-    tables = (trend_rows, rates, alerts, _modules_table(modules, rates, alerts))
-    text = pd.StringDtype(na_value=np.nan)
-    return Findings(*(t.astype({name: text for name in _TEXT if name in t}) for t in tables))
+    """`jaxpv.trends`, with its bundles on some runner."""
+    logged = None if events is None else read_events(events)
+    if isinstance(fits, pd.DataFrame):
+        return _found(fits, settings, chosen_nameplate(nameplate), logged, runner)
+    store = Store(fits)
+    return _stored(store, settings, chosen_nameplate(nameplate, store), logged, runner)
 
 
-def _follow(
-    curves: pd.DataFrame, modules: pd.DataFrame, settings: TrendSettings, threshold: float
-) -> tuple[Fleet, pd.DataFrame, np.ndarray, np.ndarray]:
-    """The fleet's courses. If a sensor has jumped, its jump is taken out and they are found again."""
-    device = find_devices("cpu")[0]
-    sensor = np.zeros((len(curves), IDEALITY))
-    course, *each = follow(curves, modules, sensor, threshold)
-    shared = site_steps(Fleet.of(device, modules, course), settings.step_size)
-    shared = shared[shared["size"].abs() >= settings.step_size]
-    if len(shared):
-        site = modules["site"].fillna("").loc[curves["module"]].to_numpy()
-        for step in shared.itertuples():
-            sensor[(site == step.site) & (curves["timestamp"] >= step.timestamp), step.channel] += (
-                step.change
-            )
-        course, *each = follow(curves, modules, sensor, threshold)
-    return Fleet.of(device, modules, course), shared, each[0], each[1]
+def current_findings(
+    store: Store,
+    settings: TrendSettings | None = None,
+    nameplate: Source | None = None,
+    events: Source | None = None,
+    runner: Runner = on_threads,
+) -> Findings:
+    """The stored tables; found again first if the fits, or anything that is given, have changed.
 
-
-def _modules_table(
-    modules: pd.DataFrame, rates: pd.DataFrame, alerts: pd.DataFrame
-) -> pd.DataFrame:
-    used, dated = modules["n_curves"] > 0, modules["has_timestamp"]
-    short = used & dated & ((modules["years"] < SHORTEST) | (modules["days"] < FEWEST_DAYS))
-    notes = {
-        "screening distrusts every curve; see their quality_flags. ": ~used,
-        "its curves have no timestamp, so they count as one survey. ": used & ~dated,
-        "a rate needs about six months of record and four days with curves. ": short,
-        "with under two years of record, its rates come from regression, not year on year. ": used
-        & dated
-        & ~short
-        & (modules["years"] < YEAR_ON_YEAR),
-        "without irradiance, its highest currents count as 1000 W/m², and a loss of photocurrent cannot be seen. ": used
-        & ~modules["has_irradiance"],
-        "without temp_cell, its usual temperature counts as 45 °C, and a loss of voltage cannot be seen. ": used
-        & ~modules["has_temp_cell"],
-    }
-    message = pd.Series("", modules.index)
-    for note, applies in notes.items():
-        message += np.where(applies, note[0].upper() + note[1:], "")
-    power = rates[rates["parameter"] == "p_mp"].set_index("module_id").reindex(modules["module_id"])
-    table = modules.assign(
-        **{name: power[name].to_numpy(float) for name in ("rate", "rate_low", "rate_high")},
-        n_alerts=modules["module_id"].map(alerts["module_id"].value_counts()).fillna(0).astype(int),
-        message=message.str.strip(),
-    )
-    columns = [
-        "module_id",
-        "site",
-        "product",
-        "first",
-        "last",
-        "n_curves",
-        "n_excluded",
-        "n_alerts",
-        "p_mp_start",
-        "p_mp",
-    ]
-    columns += ["rate", "rate_low", "rate_high", "loss", *(f"loss_{cause}" for cause in LOSSES)]
-    columns += ["power_threshold", "crossing", "crossing_early", "crossing_late", "message"]
-    return table.reindex(columns=columns).reset_index(drop=True)
+    Without a nameplate, the store's last one is used. Without settings, so are its last settings
+    and events. Tables from a release that knew no soiling have another record, and are made again.
+    """
+    last = store.settings(TABLES[-1])
+    logged = None if events is None else read_events(events)
+    if settings is None:
+        names = (field.name for field in fields(TrendSettings))
+        settings = TrendSettings(**{name: last[name] for name in names if name in last})
+        if logged is None and last.get("events"):
+            logged = from_record(last["events"])
+    chosen = chosen_nameplate(nameplate, store)
+    if last == _record(store, settings, chosen, logged) and all(map(store.files, TABLES)):
+        return Findings(**{name: store.table(name).to_pandas() for name in TABLES})
+    return _stored(store, settings, chosen, logged, runner)

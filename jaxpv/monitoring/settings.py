@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from ..errors import UsageError
 
 WINDOWS = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+THRESHOLDS = ("drift_rate", "step_size", "outlier_size")
+"""The settings that decide what is an alert."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class TrendSettings:
     def __post_init__(self) -> None:
         if self.window not in ("auto", *WINDOWS):
             raise UsageError(f"window must be auto or one of {', '.join(WINDOWS)}.")
-        for name in ("drift_rate", "step_size", "outlier_size"):
+        for name in THRESHOLDS:
             if not 0 < getattr(self, name) < math.inf:
                 raise UsageError(f"{name} must be a positive percentage of power.")
         if not 1 < self.power_threshold < 100:

@@ -1,0 +1,46 @@
+"""`jaxpv.trends`, in this process or on Ray."""
+
+from functools import partial
+from typing import Any
+
+from ..monitoring.analysis import Findings, find_trends
+from ..monitoring.checks.sites import Fits, Runner, on_threads
+from ..monitoring.settings import TrendSettings
+from ..prediction.model_tables import Source
+from .resources import Resources
+from .sites_on_ray import sites_on_ray
+
+
+def runner_for(resources: Resources) -> Runner:
+    """Where the bundles of sites are worked on."""
+    return partial(sites_on_ray, resources) if resources.ray else on_threads
+
+
+def trends(
+    fits: Fits,
+    *,
+    nameplate: Source | None = None,
+    events: Source | None = None,
+    ray: str | None = None,
+    workers: int | None = None,
+    **settings: Any,
+) -> Findings:
+    """Follow each module at 1000 W/m² and 25 °C, and find what is ageing, faulty or dirty.
+
+    Args:
+        fits: A store, into which the tables are then written, after `checks` unless that is up to
+            date; or a table from `jaxpv.fit`.
+        nameplate: As for `jaxpv.check`. Without it, that of a store's last check is used.
+        events: A file or a table with `timestamp`, `site` or `module_id`, and `event`: "cleaned",
+            "repaired", "replaced", "recalibrated" or "damaged".
+        ray: "local" or a cluster's address, to share the sites out on Ray.
+        workers: On Ray. By default one for each core.
+        **settings: Sizes are percentages of a module's power.
+            window: "day", "week", "month", "quarter", "year", or "auto" by the record's length.
+            drift_rate: The yearly loss from which a drift is an alert (0.7).
+            step_size: The same for an abrupt loss (1).
+            outlier_size: The same for a shortfall against like modules (3).
+            power_threshold: The share of the first power whose crossing is projected (80).
+    """
+    runner = runner_for(Resources(ray=ray, workers=workers))
+    return find_trends(fits, TrendSettings(**settings), nameplate, events, runner)
