@@ -1,0 +1,1 @@
+"""From a site's screened curves to its trends, rates and alerts."""

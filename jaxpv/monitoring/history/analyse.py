@@ -1,0 +1,69 @@
+"""Every stage, for some whole sites."""
+
+import numpy as np
+import pandas as pd
+
+from ..settings import TrendSettings
+from . import diagnosis, spells
+from .alerts import alerts_table, spell_alerts, stacked
+from .following import follow_units
+from .outliers import outliers
+from .record import IDENTITY, arrange
+from .site_alerts import site_alerts, soiling_table
+from .states import unit_states
+from .trend_tables import rates_table, trends_table
+from .unit_table import losses, unit_soiling, unit_table
+
+_TEXT = (
+    *(*IDENTITY, "product", "parameter", "method", "message"),
+    *("alert_id", "kind", "cause", "severity", "state"),
+)
+
+
+def analyse(
+    curves: pd.DataFrame,
+    settings: TrendSettings,
+    earlier: pd.DataFrame | None,
+    events: pd.DataFrame | None,
+) -> dict[str, pd.DataFrame]:
+    """The tables `trends`, `rates`, `alerts`, `modules` and `soiling`.
+
+    Args:
+        curves: Screened, and each with a `module_id`.
+        earlier: These sites' stored alerts. Those to `keep` stay as closed if they are not found again.
+        events: What the crews have logged.
+    """
+    events = pd.DataFrame() if events is None else events
+    # A value that a curve cannot give is NaN, and every stage passes over it.
+    with np.errstate(invalid="ignore", divide="ignore"):
+        record = arrange(curves)
+        history = follow_units(record, events)
+    faults = diagnosis.merged(record, history, settings)
+    states = unit_states(record, history, faults)
+    snowy = spells.snowy(record, history.soiling)
+    runs = stacked(
+        [
+            spells.dead(record, history.life, snowy),
+            spells.stepped(record, history.fill, snowy),
+            spells.silent(record),
+        ]
+    )
+    found = stacked(
+        [diagnosis.alerting(record, history, states, faults, settings), spell_alerts(runs)]
+    )
+    odd = outliers(record, history, states, found[found["end"] < 0], settings.outlier_size / 100)
+    soiling, lost = soiling_table(record, history), losses(record, states, runs)
+    of_sites = stacked(site_alerts(record, history, soiling, settings))
+    dirt, power = unit_soiling(record, history), lost["p_mp_start"].to_numpy()
+    tables = {
+        "trends": trends_table(record, history, states, dirt, settings.window),
+        "rates": rates_table(record, states),
+        "alerts": alerts_table(record, stacked([found, odd]), of_sites, power, earlier, events),
+    }
+    tables["modules"] = unit_table(record, lost, dirt, tables, settings.power_threshold)
+    tables["soiling"] = soiling
+    text = pd.StringDtype(na_value=np.nan)
+    return {
+        name: table.astype({n: text for n in _TEXT if n in table}).reset_index(drop=True)
+        for name, table in tables.items()
+    }

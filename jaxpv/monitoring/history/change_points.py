@@ -1,0 +1,112 @@
+"""Finding the steps and bends in a batch of series, padded to one length.
+
+Events are added one at a time while the best candidate is significant. After each, the others are
+moved to their likeliest times, and those that have become needless are dropped.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+NONE, STEP, BEND = range(3)
+MOST_EVENTS = 8
+SHORTEST_BEND = 0.08
+"""In years. The slope of a shorter stretch is not worth projecting."""
+LEAST_OWN_SHARE = 1e-6
+"""With less of its sum of squares to itself, a candidate only repeats the terms already there."""
+FALSE_EVENTS = 20
+"""About one series in several times this many gets an event from its noise alone."""
+
+
+class Batch(NamedTuple):
+    """Series by rising time, each in a row.
+
+    Attributes:
+        weights: The inverse of each point's variance; zero on padding.
+        terms: Those that every series has, of shape (series, terms, points).
+        precision: The inverse of the variance of each one's coefficient before any data.
+        need: The fewest points that may follow a step.
+    """
+
+    years: np.ndarray
+    values: np.ndarray
+    weights: np.ndarray
+    terms: np.ndarray
+    precision: np.ndarray
+    need: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Batch":
+        """Some of the series."""
+        return Batch(*(part[rows] for part in self))
+
+
+def event_terms(kind: np.ndarray, since: np.ndarray) -> np.ndarray:
+    """What an event's size is multiplied by, some years after it."""
+    return np.where(kind == BEND, since, kind == STEP) * (since >= 0)
+
+
+def solve(batch: Batch, kind: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Least squares with events at points `at`: the terms, coefficients and their covariance."""
+    since = batch.years[:, None] - np.take_along_axis(batch.years, at, 1)[:, :, None]
+    terms = np.concatenate([batch.terms, event_terms(kind[:, :, None], since)], axis=1)
+    precision = np.hstack([batch.precision, np.where(kind == NONE, 1, 1e-2)])
+    weighted = terms * batch.weights[:, None]
+    normal = weighted @ terms.transpose(0, 2, 1) + precision[:, None] * np.eye(terms.shape[1])
+    covariance = np.linalg.inv(normal)
+    return terms, (covariance @ (weighted @ batch.values[:, :, None]))[:, :, 0], covariance
+
+
+def _onward(values: np.ndarray) -> np.ndarray:
+    """Sums from each point to the last."""
+    return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+
+
+def _best(batch: Batch, kind: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The kind and point of the further event that would explain most; `NONE` if it is too little.
+
+    A further term x lowers χ² by (xᵀWr)²/(xᵀWx − xᵀWX·C·XᵀWx), with residuals r, the terms X so
+    far, and their covariance C. For steps and bends, all of those are sums from a point onward.
+    """
+    terms, coefficients, covariance = solve(batch, kind, at)
+    t, w = batch.years, batch.weights
+    residuals = batch.values - (coefficients[:, None] @ terms)[:, 0]
+    weighted = np.concatenate([terms, residuals[:, None]], axis=1) * w[:, None]
+    steps, ones, times = _onward(weighted), _onward(w), _onward(w * t)
+    bends = _onward(weighted * t[:, None]) - t[:, None] * steps
+    squares = ones, _onward(w * t**2) - 2 * t * times + t**2 * ones
+    count, place, need = (w > 0).sum(axis=1)[:, None], np.arange(t.shape[1]), batch.need[:, None]
+    crowded = (np.abs(place - at[:, :, None]) < need[:, None]) & (kind == STEP)[:, :, None]
+    early = np.where(count > 2 * need, need, 1)
+    allowed = (
+        (place >= early) & (count - place >= need) & ~crowded.any(axis=1),
+        (count - place > 3 * need) & (t.max(axis=1)[:, None] - t >= SHORTEST_BEND),
+    )
+    gains = []
+    for sums, square, fine in zip((steps, bends), squares, allowed, strict=True):
+        own = square - (sums[:, :-1] * (covariance @ sums[:, :-1])).sum(axis=1)
+        fine &= own > LEAST_OWN_SHARE * np.abs(square)
+        gains.append(np.where(fine, sums[:, -1] ** 2 / np.where(fine, own, 1), 0))
+    gain = np.hstack(gains)
+    which, point = np.divmod(gain.argmax(axis=1), t.shape[1])
+    significant = gain.max(axis=1) > 2 * np.log(FALSE_EVENTS * count[:, 0])
+    return np.where(significant, STEP + which, NONE), point
+
+
+def find_events(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+    """Each series' events, as kinds and points of shape (series, MOST_EVENTS)."""
+    kind, at = np.zeros((2, len(batch.years), MOST_EVENTS), int)
+    rows, used = np.arange(len(kind)), 0
+
+    def place(slot: int, chosen: np.ndarray) -> None:
+        kind[chosen, slot] = NONE
+        found = _best(batch.take(chosen), kind[chosen, :used], at[chosen, :used])
+        kind[chosen, slot], at[chosen, slot] = found
+
+    for slot in range(MOST_EVENTS):
+        place(slot, rows)
+        rows, used = rows[kind[rows, slot] != NONE], slot + 1
+        if not len(rows):
+            break
+        for other in [*range(used)] * 2 * (slot > 0):
+            place(other, rows)
+    return kind, at

@@ -1,0 +1,179 @@
+"""Which changes are one fault, and which faults are worth a visit."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..settings import TrendSettings
+from . import groupwise
+from .channels import CHANNELS, IDEALITY, LIGHT, SERIES, SHUNT, VOLTAGE
+from .faults import MINOR, TOGETHER, Fault
+from .following import History
+from .record import Record
+from .shared_courses import FEWEST_TO_BLAME
+from .states import States
+
+SHORTEST, FEWEST_DAYS = 0.45, 4
+"""A rate needs this many years of record, and curves on this many days."""
+SURE_DRIFT = 2.5
+"""Standard errors by which a slope must exceed most of `drift_rate`."""
+ALLOWANCE = 0.7
+"""A step is measured with an error, so it is an alert from this share of `step_size`."""
+LEAST_BY_RECORD = {
+    "daily": (0.012, 0.01, 0.007, 0.007, 0.01),
+    "visits": (0.02, 0.015, 0.02, 0.02, 0.02),
+    "scans": (0.09, 0.03, 0.06, 0.06, 0.06),
+}
+"""The least loss in each channel that sound units do not show, for each kind of record."""
+MANY_SCANS = 30
+"""A change in the shape of the curve that lasts this many scans is judged as in a daily record."""
+LONE_VOLTAGE = 0.25
+"""With no thermometer and no neighbour, the seasons change the voltage by up to this."""
+UNEVEN_DIRT = 0.12
+"""A loss of current under this share of the site's dirt may be only more dirt."""
+STEADY = 0.45
+"""In scans, a loss counts only if nine in ten earlier readings strayed by under this share of it."""
+SIDE_EFFECT = 0.1
+"""A change in any channel under this share of a fault that came with it is a part of that fault."""
+
+
+def shared_drifts(record: Record, history: History, settings: TrendSettings) -> np.ndarray:
+    """The cohorts whose whole current drifts so much that their sensor is the likelier cause."""
+    common, cohorts = history.channels[LIGHT].common, record.cohorts
+    span = record.rounds.groupby("cohort")["years"].max().to_numpy()
+    sure = _drifting(np.abs(common.slope), common.variance, settings) & (span >= SHORTEST)
+    return sure & (cohorts["site"].notna() & (cohorts["units"] >= FEWEST_TO_BLAME)).to_numpy()
+
+
+def _drifting(fall: np.ndarray, variance: np.ndarray, settings: TrendSettings) -> np.ndarray:
+    least = settings.drift_rate / 100
+    return fall > np.maximum(least, 0.8 * least + SURE_DRIFT * np.sqrt(variance))
+
+
+def rated(units: pd.DataFrame) -> np.ndarray:
+    """Which units have enough record for a rate."""
+    return ((units["years"] >= SHORTEST) & (units["days"] >= FEWEST_DAYS)).to_numpy()
+
+
+def _slopes(record: Record, history: History, settings: TrendSettings) -> list[Fault]:
+    """Units that have aged too fast from the start, with their cohort or alone."""
+    units, years = record.units, record.readings["years"].to_numpy()
+    parts, cohort = (
+        groupwise.slices(record.readings["unit"], len(units)),
+        units["cohort"].to_numpy(),
+    )
+    found, blamed = [], shared_drifts(record, history, settings)
+    for channel, (own, common, *_) in enumerate(history.channels[:IDEALITY]):
+        shared = common.slope * ~(blamed & (channel == LIGHT))
+        fall = -(own.sizes[:, 1] + shared[cohort])
+        sure = _drifting(fall, own.covariance[:, 1, 1] + common.variance[cohort], settings)
+        for k in np.flatnonzero(sure & rated(units) & np.isfinite(own.sizes[:, 0])):
+            t = years[parts[k]]
+            loss = fall[k] * (t - t[0])
+            found.append(Fault(k, channel, t, 0, loss, 0 * t, fall[k], CHANNELS[channel].cause))
+    return found
+
+
+def _concurrent(one: Fault, other: Fault) -> bool:
+    """Whether two changes came together, or grew over the same time."""
+    if abs(one.years[one.first] - one.years[other.first]) < TOGETHER / 2:
+        return one.stepwise == other.stepwise or abs(other.size) < MINOR * abs(one.size)
+    growing = one.first <= other.first <= one.worst or other.first <= one.first <= other.worst
+    small = abs(other.size) < SIDE_EFFECT * abs(one.size) and one.first <= other.first
+    return (growing and not one.stepwise) or small
+
+
+def _explains(one: Fault, other: Fault) -> bool:
+    """Whether `other` is what the fault `one` does to another channel."""
+    share = abs(other.size / one.size)
+    if other.cause in ("sensor", "bypass_diode") or not _concurrent(one, other):
+        return False
+    if other.channel == LIGHT and one.channel != LIGHT:
+        return share < SIDE_EFFECT and abs(other.size) < 2 * LEAST_BY_RECORD["visits"][LIGHT]
+    if other.cause == one.cause or IDEALITY in (one.channel, other.channel):
+        return True
+    # Potential-induced degradation also softens the knee and lowers the voltage.
+    if one.channel == SHUNT:
+        return share < 1 / MINOR if other.channel == VOLTAGE else share < 1
+    return share < (1.5 * SIDE_EFFECT if one.cause == "bypass_diode" else MINOR)
+
+
+def merged(record: Record, history: History, settings: TrendSettings) -> list[Fault]:
+    """Every unit's faults, each with the changes in other channels that are part of it."""
+    by_unit = defaultdict(list)
+    for fault in [one for followed in history.channels for one in followed.faults]:
+        by_unit[fault.row].append(fault)
+    for fault in _slopes(record, history, settings):
+        by_unit[fault.row].append(fault)
+
+    def rank(fault: Fault) -> float:
+        return -abs(fault.size) * {SHUNT: 1.5, IDEALITY: 0.3}.get(fault.channel, 1)
+
+    found = []
+    for faults in by_unit.values():
+        kept: list[Fault] = []
+        for fault in sorted(faults, key=rank):
+            owner = next((one for one in kept if _explains(one, fault)), None)
+            (owner.effects if owner else kept).append(fault)
+        found += kept
+    return found
+
+
+def _least(fault: Fault, unit: Any, lone: bool) -> float:
+    """The least that a fault must cost to be no accident of its kind of record."""
+    lasted = (fault.end or len(fault.loss)) - fault.first
+    if fault.channel == VOLTAGE and lone and not unit.has_temp_cell:
+        return LONE_VOLTAGE
+    if fault.channel == VOLTAGE and not unit.has_temp_cell:
+        return LEAST_BY_RECORD["scans" if lasted < MANY_SCANS else "visits"][VOLTAGE]
+    if unit.has_irradiance:
+        return LEAST_BY_RECORD["daily" if unit.need > 1 else "visits"][fault.channel]
+    shape = fault.channel in (SERIES, SHUNT) and lasted >= MANY_SCANS
+    return LEAST_BY_RECORD["visits" if shape else "scans"][fault.channel]
+
+
+def _was_steady(fault: Fault, values: np.ndarray) -> bool:
+    """Whether a string's earlier scans, and these, leave no doubt. Shade and roofs make wild ones."""
+    before, during = (x[np.isfinite(x)] for x in np.split(values[: fault.end], [fault.first]))
+    if len(before) < 1 or len(during) < 2:
+        return not fault.stepwise
+    level, size = np.median(before), abs(fault.loss[fault.worst])
+    lately = level - during[-2:] > STEADY * size
+    return bool(np.quantile(np.abs(before - level), 0.9) < STEADY * size and lately.all())
+
+
+def alerting(
+    record: Record, history: History, states: States, faults: list[Fault], settings: TrendSettings
+) -> pd.DataFrame:
+    """The faults that are worth an alert, as rows like those of `spells`, with `kind` and `size`."""
+    units, readings = list(record.units.itertuples()), record.readings
+    parts, lone = groupwise.slices(readings["unit"], len(units)), record.cohorts["units"] == 1
+    dirt = history.soiling["dirt"].where(history.soiling["cover"] == 0).fillna(0).to_numpy()
+    dirt, rows, changes = dirt[readings["round"]], [], []
+    for fault in faults:
+        unit, part, end, step = units[fault.row], parts[fault.row], fault.end, fault.stepwise
+        at = fault.worst if end else -1
+        size = abs(fault.size) if fault.cause == "sensor" else fault.size
+        least = _least(fault, unit, lone[unit.cohort])
+        if fault.channel == LIGHT:
+            least += UNEVEN_DIRT * dirt[part][fault.first : end].min()
+        years = max(fault.years[fault.worst] - fault.years[fault.first], 1 / 52)
+        if step or fault.cause == "sensor":
+            least = max(least, ALLOWANCE * settings.step_size / 100)
+        elif size / years < ALLOWANCE * settings.drift_rate / 100:
+            continue
+        values = history.channels[fault.channel].values[part]
+        if size < least or not (unit.has_irradiance or _was_steady(fault, values)):
+            continue
+        where = fault.row, part.start + fault.first, part.start + end if end else -1
+        rows.append((*where, fault.cause, "step" if step else "drift", 1 if step else years))
+        changes.append(fault.change(at))
+    found = pd.DataFrame(rows, columns=["unit", "first", "end", "cause", "kind", "years"])
+    which = found["unit"].to_numpy(int)
+    first = states.first[which]
+    before, after = states.power(np.stack([first, first + np.reshape(changes, (-1, 6))]), which)
+    loss = 1 - after / before
+    size = 100 * loss / found.pop("years").to_numpy(float)
+    return found.assign(size=size, loss=np.where(found["cause"] == "sensor", 0, loss))

@@ -1,0 +1,247 @@
+"""Each unit's course in every channel, among its neighbours.
+
+The voltage comes first. Its faults say how many substrings still count, and what it then leaves
+unexplained is the thermometer's error. The other channels are measured with both put right.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...calibration.first_estimates import ALPHA, BETA
+from ...circuits.weather import KELVIN_REF
+from . import groupwise, spells, voltage_causes
+from .channels import (
+    CHANNELS,
+    IDEALITY,
+    LIGHT,
+    SERIES,
+    SHUNT,
+    VOLTAGE,
+    series_and_light,
+    voltage_law,
+)
+from .courses import Course, Series, follow, seasons
+from .faults import Fault, faults_of
+from .record import DIMMEST, Record
+from .shared_courses import WHOLE_YEARS, Common, common, common_current
+from .standings import share
+from .weather import without_weather
+
+OWN_AGEING = 0.004
+"""Of the power a year: how like units' slopes differ. A faster loss is a bend at the start."""
+OWN_DIRT = 0.2
+"""How the units of a site differ in the dirt that they gather."""
+DIRT_DOUBT, SNOW_DOUBT = 0.04, 0.5
+"""A reading's standard deviation for each share of the current that dirt or snow takes."""
+SNOW_ON_ONE = 0.08
+"""In frost, a unit this far below its neighbours' current may have kept its snow."""
+BURIED = -4.0
+"""The logarithm of the current of a site that is dead under snow."""
+LARGE = 0.015
+"""Of the power. A larger fault is followed again, with its own dependence on the light."""
+WORST_THERMOMETER = 40.0
+"""In K."""
+SURE_KNEE = 0.008
+"""Of the power, which is 5% of the ideality. A smaller change is left to the series resistance."""
+DIRT, BY_SUN = 0, 1
+"""The places of two of the terms of a unit's course."""
+
+
+class Followed(NamedTuple):
+    """A channel of every unit, in shares of the power.
+
+    Attributes:
+        own, common: A unit's course is its own plus its cohort's slope.
+        values, weights: Of each reading, as that unit's own.
+    """
+
+    own: Course
+    common: Common
+    values: np.ndarray
+    weights: np.ndarray
+    faults: list[Fault]
+
+    def path(self, record: Record) -> np.ndarray:
+        """The whole course at each reading."""
+        unit, cohort, years = (record.readings[n].to_numpy() for n in ("unit", "cohort", "years"))
+        level, slope = np.nan_to_num(self.own.sizes[unit, :2].T)
+        return level + (slope + self.common.slope[cohort]) * years + self.own.events(unit, years)
+
+
+class History(NamedTuple):
+    """Every channel; each round's soiling; and each reading's fill factor and `spells.life`."""
+
+    channels: list[Followed]
+    soiling: pd.DataFrame
+    fill: np.ndarray
+    life: np.ndarray
+
+
+def _readings(record: Record, channel: int, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each reading's mean, and its noise up to a factor. A day's curves share some of theirs."""
+    known = CHANNELS[channel]
+    weights = record.curves["suns"].to_numpy().clip(DIMMEST, 1) ** (-2 * known.dimming)
+    weights = np.where(np.isfinite(values), weights, 0)
+    reading, size = record.curves["reading"].to_numpy(), len(record.readings)
+    count, total = np.bincount(reading, weights > 0, size), np.bincount(reading, weights, size)
+    shape = np.sqrt((0.7 + 0.3 * count) / np.where(count > 0, total, np.nan))
+    return known.worth * record.by_reading(values, weights), shape
+
+
+def _own(
+    record: Record,
+    channel: int,
+    values: np.ndarray,
+    shape: np.ndarray,
+    shared: Common,
+    dirt: np.ndarray | float = 0.0,
+    doubt: np.ndarray | float = 0.0,
+) -> Followed:
+    """The units' courses, from readings that have been rid of what is not their own."""
+    readings, units, known = record.readings, record.units, CHANNELS[channel]
+    unit, years = readings["unit"].to_numpy(), readings["years"].to_numpy()
+    light = np.nan_to_num(readings["suns"].to_numpy(), nan=1) - 1
+    heat = np.nan_to_num(readings["rise"].to_numpy()) / 25
+    terms = np.column_stack([dirt + 0 * years, 0 * years, light, heat, seasons(years, 1)])
+    priors = np.tile([OWN_AGEING, OWN_DIRT, 1, 0.005, 0.002, 0, 0], (len(units), 1))
+    priors[:, -2:] = known.season * np.where(units[["years"]] >= WHOLE_YEARS, 1.5, 0.3)
+    if channel != LIGHT:
+        priors[:, 0] /= 2
+    rows = priors, units["need"].to_numpy(), units["cohort"].to_numpy()
+    scatter = np.full(len(units), known.scatter)
+    series = Series(unit, years, values, shape, doubt + 0 * years, terms, *rows, scatter)
+    course = follow(series)
+    path = course.events(unit, years)
+    large = (groupwise.count(np.abs(path) > LARGE, unit, len(units)) > 0) & (units["need"] > 1)
+    large = (large & units["has_irradiance"]).to_numpy()
+    if channel != LIGHT and large.any():
+        terms[:, BY_SUN] = path * light
+        for whole, part in zip(course, follow(series.only(large[unit])), strict=True):
+            whole[large] = part[large]
+    parts = groupwise.slices(unit, len(units))
+    faults = [
+        fault
+        for k in np.flatnonzero(course.kind.any(axis=1))
+        for fault in faults_of(course, k, channel, years[parts[k]])
+    ]
+    weights = np.nan_to_num(1 / ((course.scatter[unit] * shape) ** 2 + series.doubt**2))
+    values = values - (terms * course.effects[unit]).sum(axis=1)
+    return Followed(course, shared, values, weights * np.isfinite(values), faults)
+
+
+def _channel(record: Record, channel: int, values: np.ndarray) -> Followed:
+    """Any channel but the current, from each curve's value."""
+    values, shape = _readings(record, channel, values)
+    shared = share(record, values)
+    found = common(record, channel, shared, shape)
+    own = values - found.unreal[record.readings["round"]]
+    if channel == VOLTAGE:
+        # Without a thermometer, the neighbours are the only one.
+        blind, alone = ~record.cohorts["has_temp_cell"], record.cohorts["units"].to_numpy() == 1
+        found.slope[blind], found.variance[blind] = 0, 0
+        others = np.where(alone[record.readings["cohort"]], 0, shared.of_others)
+        own = np.where(record.of_reading("has_temp_cell"), own, values - others)
+    return _own(record, channel, own, shape * shared.unrest, found)
+
+
+def _current(
+    record: Record, values: np.ndarray, life: np.ndarray, events: pd.DataFrame
+) -> tuple[Followed, pd.DataFrame]:
+    values, shape = _readings(record, LIGHT, values)
+    turn, frost = record.readings["round"].to_numpy(), spells.frosty(record)
+    shared = share(record, values)
+    # Snow can leave a whole site without a curve to fit.
+    buried = groupwise.mean((life == spells.DEAD) * frost * 1.0, turn, len(record.rounds)) > 0.5
+    shared.value[buried] = BURIED
+    found, soiling = common_current(record, shared, shape, events)
+    sensed = record.of_reading("has_irradiance")
+    own = values - np.where(sensed, found.unreal[turn], shared.of_others)
+    dirt, cover, lingering = soiling[["dirt", "cover", "lingering"]].fillna(0).to_numpy()[turn].T
+    # A unit with g times its site's dirt D has ln(1 − g·D), of which this is the slope in g.
+    dirt = np.minimum(dirt, 0.6) / (1 - np.minimum(dirt, 0.6))
+    low = values - shared.of_others
+    low = (
+        low
+        - groupwise.median(low, record.readings["unit"].to_numpy(), len(record.units))[
+            record.readings["unit"]
+        ]
+    )
+    snowed = (frost | (lingering > 0)) & (low < -SNOW_ON_ONE) & (record.of_reading("need") > 1)
+    own[buried[turn] | (snowed & sensed)] = np.nan
+    doubt = np.hypot(DIRT_DOUBT * dirt, SNOW_DOUBT * cover)
+    return _own(record, LIGHT, own, shape * shared.unrest, found, -dirt, doubt), soiling
+
+
+def _voltage(record: Record, values: np.ndarray) -> tuple[Followed, np.ndarray, np.ndarray]:
+    """The channel; and at each reading, its true course and the part that is the unit's length."""
+    found, units = _channel(record, VOLTAGE, values), record.units
+    unit, warmth = record.readings["unit"].to_numpy(), voltage_causes.warmth(record)
+    true, length = found.path(record), np.nan_to_num(found.own.sizes[unit, 0])
+    parts, by_sun = groupwise.slices(unit, len(units)), found.own.effects[:, BY_SUN]
+    volt, warm, need = (units[name].to_numpy() for name in ("volt", "has_temp_cell", "need"))
+    for fault in found.faults:
+        k, part = fault.row, parts[fault.row]
+        sun = by_sun[k], found.own.effect_errors[k, BY_SUN]
+        fault.cause = voltage_causes.voltage_cause(
+            fault, volt[k], warmth[part] if warm[k] else None, sun, need[k] == 1
+        )
+        true[part] += fault.loss * (fault.cause == "sensor")
+        length[part] -= fault.loss * (fault.cause == "bypass_diode")
+    worth = CHANNELS[VOLTAGE].worth
+    return found, true / worth, length / worth
+
+
+def follow_units(record: Record, events: pd.DataFrame) -> History:
+    """Every unit's course."""
+    curves, reading = record.curves, record.curves["reading"].to_numpy()
+    c = {name: curves[name].to_numpy() for name in curves.select_dtypes(float)}
+    volt, amp, knee, sensed = map(record.of_curve, ("volt", "amp", "knee", "has_irradiance"))
+    warm = record.of_curve("has_temp_cell")
+    glow = np.where(curves["live"], c["glow"], np.nan)
+    smooth = np.where(curves["smooth"] & (glow >= DIMMEST), 1, np.nan)
+    # Scans are few, and even a stepped or noisy one shows its Isc and Voc.
+    day = groupwise.quantile(glow, curves["round"].to_numpy(), len(record.rounds), 0.75) >= DIMMEST
+    ends = np.where(curves["live"] & ~sensed & day[curves["round"]], 1, np.nan)
+
+    leak = np.where(curves["smooth"], np.nan_to_num(c["v_oc"] / c["resistance_shunt"] / amp), 0)
+    law = voltage_law(np.maximum(glow - leak, 0.1 * glow), c["rise"], knee)
+    seen = np.log(c["v_oc"] * np.where(law > 0, 1, np.nan) / volt / law)
+    chosen = np.fmax(smooth, np.where(glow >= DIMMEST, ends, np.nan))
+    seen_at_stc = without_weather(record, seen * chosen, glow, c["rise"], warm)
+    voltage, true, length = _voltage(record, seen_at_stc)
+    error = np.nan_to_num((seen_at_stc - true[reading]) * law / BETA)
+    rise = c["rise"] + np.clip(error, -WORST_THERMOMETER, WORST_THERMOMETER)
+    volt = volt * np.exp(length[reading])
+
+    def channel(which: int, values: np.ndarray) -> Followed:
+        return _channel(record, which, without_weather(record, values, glow, rise, smooth == 1))
+
+    a = knee * (1 + rise / KELVIN_REF)
+    softer = np.where(record.of_curve("need") > 2, c["nNsVth"] / volt / a, np.nan)
+    ideality = channel(IDEALITY, np.log(np.where(softer > 0, softer, np.nan) * smooth))
+    ideality.faults[:] = [one for one in ideality.faults if abs(one.size) > SURE_KNEE]
+    held, parts = (
+        np.zeros(len(record.readings)),
+        groupwise.slices(record.readings["unit"], len(record.units)),
+    )
+    for fault in ideality.faults:
+        held[parts[fault.row]] -= fault.loss / CHANNELS[IDEALITY].worth
+    scaled = {name: smooth * c[name] / volt for name in ("v_oc", "v_mp")}
+    scaled |= {name: smooth * c[name] / amp for name in ("i_sc", "i_mp")}
+    scaled["shunt"] = smooth * np.nan_to_num(volt / amp / c["resistance_shunt"])
+    resistance, light = series_and_light(scaled, a * np.exp(held[reading]))
+    series, shunt = channel(SERIES, resistance), channel(SHUNT, scaled["shunt"])
+
+    suns = np.where(curves["live"] & (c["suns"] > 0), c["suns"], np.nan)
+    light = np.where(np.isnan(light), c["i_sc"] / amp, light)
+    light = np.where(sensed, light * np.where(curves["smooth"], 1, np.nan) / suns, ends * glow)
+    light = np.log(light) - ALPHA * rise * sensed
+    life = spells.life(record)
+    current, soiling = _current(
+        record, without_weather(record, light, suns, rise, sensed, by_hour=True), life, events
+    )
+    fill = np.log(np.where(glow >= DIMMEST, c["p_mp"] / (c["i_sc"] * c["v_oc"]), np.nan))
+    plain = without_weather(record, fill, glow, rise, smooth == 1)
+    return History([current, voltage, series, shunt, ideality], soiling, plain, life)

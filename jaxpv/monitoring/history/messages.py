@@ -1,0 +1,83 @@
+"""A sentence for each alert: what was seen, and what to do."""
+
+from typing import Any
+
+import pandas as pd
+
+_CAUSES = {
+    "series_resistance": (
+        "higher series resistance",
+        "Check its connectors, junction box and solder joints.",
+    ),
+    "shunt": (
+        "a shunt",
+        "Look for hot spots with a thermal camera, and test for potential-induced degradation.",
+    ),
+    "photocurrent": (
+        "lost photocurrent",
+        "Look for dirt of its own, discoloured encapsulant or broken glass.",
+    ),
+    "recombination": (
+        "more recombination, which lowers the voltage",
+        "Take an electroluminescence image.",
+    ),
+    "bypass_diode": (
+        "lost substrings",
+        "Look for a shorted bypass diode, an open substring or a bridged module.",
+    ),
+}
+
+
+def _day(time: pd.Timestamp) -> str:
+    return "an unknown day" if pd.isna(time) else f"{time:%Y-%m-%d}"
+
+
+def _sensor(alert: Any) -> str:
+    change = f"{'lose' if alert.size > 0 else 'gain'} {abs(alert.size):.1f}%"
+    when = f"on {_day(alert.timestamp)}" if alert.kind == "step" else "a year"
+    if pd.notna(alert.module_id):
+        seems = f"to {change} of its power {when}"
+        seems = f"{alert.size:.1f}% weaker than its like" if alert.kind == "outlier" else seems
+        return (
+            f"It seems {seems}, but only because its temperature reads wrong. "
+            "Check that its temperature sensor is still fixed to it."
+        )
+    other = {"irradiance": "soiling or cleaning", "temperature": "a change of tracer"}[alert.sensor]
+    other = other if alert.kind == "step" else "soiling or ageing that they all share"
+    where = "" if pd.isna(alert.site) else f" at {alert.site}"
+    return (
+        f"{alert.peers:,.0f} modules{where} seem to {change} of their power {when}, all alike. "
+        f"Check the {alert.sensor} sensor; if it is sound, suspect {other}."
+    )
+
+
+def _finding(alert: Any) -> str:
+    day = _day(alert.timestamp)
+    if alert.cause == "sensor":
+        return _sensor(alert)
+    if alert.cause in _CAUSES:
+        what, advice = _CAUSES[alert.cause]
+        seen = {
+            "step": f"Lost {alert.size:.1f}% of its power on {day}",
+            "drift": f"Losing {alert.size:.1f}% of its power a year since {day}",
+            "outlier": f"Gives {alert.size:.1f}% less power than {alert.peers:,.0f} like modules,",
+        }[alert.kind]
+        so_far = f", {100 * alert.loss:.1f}% in all" * (alert.kind == "drift")
+        return f"{seen} through {what}{so_far}. {advice}"
+    cost = "" if pd.isna(alert.loss) else f", which costs {100 * alert.loss:.1f}% of its power"
+    return {
+        "mismatch": f"{alert.size:.0f}% of its curves since {day} are stepped{cost}. "
+        "Look for new shade, uneven soiling or cracked cells.",
+        "open_circuit": f"It has given no current since {day}. "
+        "Look for an open fuse, switch or connector.",
+        "no_data": f"It has sent no usable curve since {day}, though its neighbours have. "
+        "Check its tracer and its connection.",
+        "soiling": f"Dirt or snow takes {alert.size:.1f}% of the site's current, and has mattered "
+        f"since {day}. Clean the modules; if they are clean, check the irradiance sensor.",
+    }[alert.cause]
+
+
+def message(alert: Any) -> str:
+    """For a row with the alert's columns, its `loss` as a share, and the `note` from any events."""
+    ended = "" if pd.isna(alert.closed) else f" It was over by {_day(alert.closed)}."
+    return _finding(alert) + ended + alert.note

@@ -1,0 +1,197 @@
+"""Screened curves, arranged for following each unit among its neighbours.
+
+A *unit* is a module or a string. Its *cohort* is the units of its site and product that have the
+same sensors; without an irradiance, only those of its inverter. A *round* is one day of a cohort's
+curves or, without an irradiance, one scan. A *reading* is one unit's curves in one round.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...calibration.first_estimates import ALPHA
+from ...circuits.weather import CELSIUS_REF, IRRADIANCE_REF, KELVIN_REF
+from . import groupwise
+from .channels import voltage_law
+
+IDENTITY = ["site", "inverter", "module_id"]
+DAYS_A_YEAR = 365.25
+DAY = 86400e6
+"""In microseconds."""
+USUAL_RISE, USUAL_SUNS = 20.0, 0.8
+"""Without a sensor, a unit is taken to run this many K above 25 °C in this light."""
+SUN_HEAT = 25.0
+"""K by which one sun warms a module on an open rack."""
+USUAL_KNEE = 0.04
+"""Silicon's nNsVth over its Voc."""
+DIMMEST = 0.15
+"""In suns. In less light, shunts and a sensor's offset rule a curve."""
+SENSOR_SHARE = 0.2
+"""A unit goes without a sensor, or a clock, if fewer of its curves have one."""
+GHOST = 0.08
+"""An input with under this share of its neighbours' current has only what leaks into it."""
+FEW = 20
+"""Curves, or rounds. With fewer, a unit's own statistics say less than its cohort's."""
+
+
+class Record(NamedTuple):
+    """Tables whose rows are numbered from 0, and which refer to each other by those numbers.
+
+    Attributes:
+        curves: By unit and time.
+        readings: By unit and time, with `years` since their cohort's first.
+        rounds: By cohort and time.
+    """
+
+    curves: pd.DataFrame
+    readings: pd.DataFrame
+    rounds: pd.DataFrame
+    units: pd.DataFrame
+    cohorts: pd.DataFrame
+
+    def of_reading(self, name: str) -> np.ndarray:
+        """A column of `units`, for each reading."""
+        return self.units[name].to_numpy()[self.readings["unit"].to_numpy()]
+
+    def of_curve(self, name: str) -> np.ndarray:
+        """A column of `units`, for each curve."""
+        return self.units[name].to_numpy()[self.curves["unit"].to_numpy()]
+
+    def by_reading(self, values: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
+        """The mean of each reading's curves."""
+        reading = self.curves["reading"].to_numpy()
+        return groupwise.mean(values, reading, len(self.readings), weights)
+
+
+def _numbered(table: pd.DataFrame) -> np.ndarray:
+    return table.groupby(list(table), dropna=False, observed=True).ngroup().to_numpy()
+
+
+def _units(screened: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The curves in order, without the readings of sensors that their unit hardly has; and the units."""
+    unit = _numbered(screened[["module_id", "site", "inverter"]])
+    micros = screened["timestamp"].to_numpy("datetime64[us]").astype(np.int64)
+    order = np.lexsort([screened["i_sc"].to_numpy(), micros, unit])
+    curves = screened.assign(unit=unit).take(order).reset_index(drop=True)
+    groups = curves.groupby("unit")
+    units = groups[[*IDENTITY, "product", "cells_in_series", "named"]].last().reset_index(drop=True)
+    units = units.astype(dict.fromkeys([*IDENTITY, "product"], object))
+    unit, size = curves["unit"].to_numpy(), len(units)
+    whole = (curves[["i_sc", "v_oc", "i_mp", "v_mp"]] > 0).all(axis=1)
+    trusted = (curves["trusted"] & whole).to_numpy()
+    telling = trusted | (groupwise.count(trusted, unit, size) == 0)[unit]
+    complete = whole.to_numpy()
+    for name in ("irradiance", "temp_cell", "timestamp"):
+        known = curves[name].notna().to_numpy()
+        has = groupwise.mean(known.astype(float), unit, size, telling) >= SENSOR_SHARE
+        units[f"has_{name}"], curves[name] = has, curves[name].where(has[unit])
+        complete = complete & (known | ~has[unit])
+    curves["live"] = complete & ((curves["state"] == "live").to_numpy() | trusted)
+    curves["trusted"] = trusted & complete
+    units["n_all"] = np.bincount(unit)
+    scanned = units["inverter"].where(~units["has_irradiance"])
+    units["cohort"] = _numbered(
+        units[["site", "product"]].join(units.filter(like="has_")).join(scanned)
+    )
+    dated = curves["timestamp"].notna() | ~units["has_timestamp"].to_numpy()[unit]
+    return curves[dated].reset_index(drop=True), units
+
+
+def _add_light(curves: pd.DataFrame, units: pd.DataFrame) -> None:
+    """`amp`, a unit's Isc at STC; `suns`, by the sensor; and `glow`, the suns by its own current."""
+    unit, size, cohort = curves["unit"].to_numpy(), len(units), units["cohort"].to_numpy()
+    suns = curves["irradiance"].to_numpy() / IRRADIANCE_REF
+    rise = curves["temp_cell"].to_numpy() - CELSIUS_REF
+    current = np.where(curves["live"], curves["i_sc"] / (1 + ALPHA * np.nan_to_num(rise)), np.nan)
+    sensed = units["has_irradiance"].to_numpy()
+    amp = groupwise.quantile(current / np.where(suns > 0, suns, np.nan), unit, size, 0.75)
+    if not sensed.all():
+        amp = np.where(sensed, amp, groupwise.quantile(current, unit, size, 0.95))
+    units["ghost"] = amp < GHOST * groupwise.quantile(amp, cohort, cohort.max() + 1, 0.9)[cohort]
+    units["ghost"] &= units["inverter"].notna()
+    units["amp"] = np.where(units["ghost"], np.nan, amp)
+    glow = current / units["amp"].to_numpy()[unit]
+    curves["live"] &= glow > 0
+    curves["glow"], curves["suns"] = glow, np.where(sensed[unit], suns, glow)
+    curves["rise"] = np.where(np.isnan(rise), USUAL_RISE + SUN_HEAT * (glow - USUAL_SUNS), rise)
+    curves["trusted"] &= curves["live"] & (curves["suns"] >= DIMMEST)
+
+
+def _add_shape(curves: pd.DataFrame, units: pd.DataFrame) -> None:
+    """Which curves are `smooth` enough for a circuit; and each unit's `volt` and `knee` at STC."""
+    unit, size, cohort = curves["unit"].to_numpy(), len(units), units["cohort"].to_numpy()
+    # One poor fit is a bad sweep. A run of them is how the unit is, and must not hide it.
+    poor = (curves["live"] & curves["poor_fit"] & ~curves["stepped"] & ~curves["noisy"]).to_numpy()
+    lasting = groupwise.running_median(poor.astype(float), unit, 4) if poor.any() else poor
+    poor = poor & ((lasting > 0) | (units["n_all"].to_numpy()[unit] < FEW))
+    curves["smooth"] = smooth = curves["trusted"].to_numpy() | poor
+    units["n_curves"] = groupwise.count(curves["trusted"].to_numpy(), unit, size)
+    chosen = smooth | (groupwise.count(smooth, unit, size) == 0)[unit]
+    glow, rise = np.where(chosen, curves["glow"], np.nan), curves["rise"].to_numpy()
+    v_oc, a = curves["v_oc"].to_numpy(), curves["nNsVth"].to_numpy() / (1 + rise / KELVIN_REF)
+    knee = np.full(size, USUAL_KNEE)
+    for _ in range(2):
+        volts = v_oc / voltage_law(glow, rise, knee[unit])
+        own = groupwise.median(np.where(curves["trusted"], a / volts, np.nan), unit, size)
+        usual = groupwise.median(own, cohort, cohort.max() + 1)[cohort]
+        knee = np.where(units["n_curves"] >= FEW, own, np.nan_to_num(usual, nan=USUAL_KNEE))
+    units["knee"], units["volt"] = knee, groupwise.median(volts, unit, size)
+
+
+def _add_rounds(curves: pd.DataFrame, units: pd.DataFrame) -> None:
+    """Each curve's `round`, and its `hour` from its cohort's noon, whatever the time zone."""
+    unit = curves["unit"].to_numpy()
+    cohort = units["cohort"].to_numpy()[unit]
+    days = curves["timestamp"].to_numpy("datetime64[us]").astype(np.int64) / DAY
+    days = np.where(curves["timestamp"].isna(), 0, days)
+    angle = 2 * np.pi * (days % 1)
+    noon = np.arctan2(np.bincount(cohort, np.sin(angle)), np.bincount(cohort, np.cos(angle)))
+    day, part = np.divmod(days - noon[cohort] / (2 * np.pi) + 0.5, 1)
+    start = pd.Series(days).groupby([cohort, curves["group"].to_numpy()]).transform("min")
+    when = np.where(units["has_irradiance"].to_numpy()[unit], day, start)
+    curves["round"] = _numbered(pd.DataFrame({"cohort": cohort, "when": when}))
+    curves["hour"], curves["days"] = 24 * part - 12, days
+
+
+def _confirmations(units: pd.DataFrame) -> np.ndarray:
+    """How many readings in a row make a change a fact.
+
+    Visits are too far apart to wait for another. Scans have no sensor to show a passing cloud.
+    """
+    gap = (units["years"] * DAYS_A_YEAR / np.maximum(units["readings"] - 1, 1)).to_numpy()
+    scans = np.where((units["readings"] <= 200) | (gap >= 1.5), 2, np.where(gap > 0.3, 4, 12))
+    return np.where(units["has_irradiance"], np.select([gap >= 45, gap >= 5], [1, 2], 4), scans)
+
+
+def arrange(screened: pd.DataFrame) -> Record:
+    """The record of some whole sites."""
+    curves, units = _units(screened)
+    _add_light(curves, units)
+    _add_shape(curves, units)
+    _add_rounds(curves, units)
+    starts = (curves["unit"].diff() != 0) | (curves["round"].diff() != 0)
+    curves["reading"] = starts.cumsum() - 1
+    readings = curves.loc[starts, ["unit", "round", "timestamp", "days"]].reset_index(drop=True)
+    readings["cohort"] = units["cohort"].to_numpy()[readings["unit"]]
+    began = readings.groupby("cohort")["days"].transform("min")
+    readings["years"] = (readings["days"] - began) / DAYS_A_YEAR
+    rounds = readings.groupby("round")[["cohort", "years", "timestamp"]].min()
+
+    seen = readings[groupwise.count(curves["live"], curves["reading"], len(readings)) > 0]
+    groups = seen.groupby("unit")["years"]
+    units["start"], units["end"], units["readings"] = groups.min(), groups.max(), groups.size()
+    units["years"] = units["end"] - units["start"]
+    units["days"] = np.floor(seen["days"]).groupby(seen["unit"]).nunique()
+    units["need"] = _confirmations(units)
+    times = curves["timestamp"].where(curves["trusted"]).groupby(curves["unit"])
+    units["first"], units["last"] = times.min(), times.max()
+    groups = units.groupby("cohort")
+    cohorts = groups[["site", "has_irradiance", "has_temp_cell"]].first()
+    cohorts["units"] = groups["amp"].count()
+    cohorts["need"] = units["need"].where(units["amp"] > 0).groupby(units["cohort"]).median()
+    cohorts["need"] = cohorts["need"].fillna(1).astype(int)
+    record = Record(curves, readings, rounds.reset_index(drop=True), units, cohorts)
+    for name in ("suns", "glow", "rise"):
+        readings[name] = record.by_reading(curves[name].to_numpy())
+    return record

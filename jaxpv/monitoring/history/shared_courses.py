@@ -1,0 +1,123 @@
+"""What each cohort's rounds share in a channel, and how much of that is really in the units."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from . import groupwise, soiling
+from .change_points import STEP
+from .channels import CHANNELS, LIGHT, VOLTAGE
+from .courses import Series, follow, seasons
+from .faults import Fault, faults_of
+from .record import DAYS_A_YEAR, Record
+from .standings import Shared
+
+FEWEST_TO_BLAME = 3
+"""A change that this many units share is their sensor's. With fewer, it may well be their own."""
+SLOPE_PRIOR = 0.03
+"""Of the power a year."""
+NO_THERMOMETER_ERRS = 0.2
+"""Of the power. No temperature sensor makes a step as large, even in falling off."""
+WHOLE_YEARS = 1.95
+"""From a record this long, each season is compared with itself in other years."""
+LINGERING = 8 / DAYS_A_YEAR
+"""How long one module may keep its snow after the others have shed theirs."""
+SOILING_COLUMNS = ("dirt", "measured", "cover", "lingering", "cleaned")
+
+
+class Common(NamedTuple):
+    """A channel's shared part.
+
+    Attributes:
+        unreal: For each round, what to take from its readings. It includes the shared slope.
+        slope, variance: For each cohort, the ageing that its units share.
+        sensors: Errors of the cohorts' sensors, whose readings are rounds.
+    """
+
+    unreal: np.ndarray
+    slope: np.ndarray
+    variance: np.ndarray
+    sensors: list[Fault]
+
+
+def _shape(record: Record, shared: Shared, shape: np.ndarray) -> np.ndarray:
+    """Each round's noise, up to a factor. More units average out only a part of it."""
+    usual = groupwise.mean(shape, record.readings["round"].to_numpy(), len(record.rounds))
+    return np.nan_to_num(usual, nan=1) * np.sqrt(0.5 + 0.5 / np.maximum(shared.company, 1))
+
+
+def common(record: Record, channel: int, shared: Shared, shape: np.ndarray) -> Common:
+    """For any channel but the current. All that lasts is real, except a step in voltage."""
+    cohort, years = (record.rounds[name].to_numpy() for name in ("cohort", "years"))
+    size, known = len(record.cohorts), CHANNELS[channel]
+    need, waves = record.cohorts["need"].to_numpy(), seasons(years, 2)
+    long = groupwise.quantile(years, cohort, size, 1) >= WHOLE_YEARS
+    priors = np.outer(np.where(long, 3, 1) * known.season, [0, 1, 1, 0.5, 0.5])
+    priors[:, 0] = np.where(need > 1, SLOPE_PRIOR, SLOPE_PRIOR / 3)
+    # A visit's sensors are off as a whole, by more than a few visits can show.
+    doubt = np.where(need > 1, 0, known.visit)[cohort]
+    scatter = np.full(size, known.scatter)
+    points = cohort, years, shared.value, _shape(record, shared, shape), doubt, waves
+    course = follow(Series(*points, priors, need, np.arange(size), scatter))
+    events = course.events(cohort, years)
+    smooth = course.sizes[cohort, 1] * years + (waves * course.effects[cohort]).sum(axis=1)
+    unreal = np.where(shared.company > 1, shared.value - course.sizes[cohort, 0] - events, smooth)
+    sensors = []
+    if channel == VOLTAGE:
+        stepped = (course.kind == STEP).any(axis=1) & (record.cohorts["units"] >= FEWEST_TO_BLAME)
+        parts = groupwise.slices(cohort, size)
+        for k in np.flatnonzero(stepped & record.cohorts["has_temp_cell"]):
+            for fault in faults_of(course, k, channel, years[parts[k]]):
+                if fault.stepwise and abs(fault.size) < NO_THERMOMETER_ERRS:
+                    unreal[parts[k]] -= fault.loss
+                    sensors.append(fault)
+    return Common(unreal, course.sizes[:, 1], course.covariance[:, 1, 1], sensors)
+
+
+def _told(events: pd.DataFrame, site: str | None, rounds: pd.DataFrame) -> dict[str, np.ndarray]:
+    """The years of the first rounds after a whole site was cleaned or recalibrated."""
+    names = ("cleaned", "recalibrated")
+    if events.empty or rounds["timestamp"].hasnans:
+        return dict.fromkeys(names, np.empty(0))
+    here = events[events["module_id"].isna() & (events["site"].isna() | (events["site"] == site))]
+    after = np.append(rounds["years"], np.inf)[rounds["timestamp"].searchsorted(here["timestamp"])]
+    return {name: after[here["event"] == name] for name in names}
+
+
+def _sensor_steps(cohort: int, years: np.ndarray, steps: np.ndarray) -> list[Fault]:
+    """Each spell for which the sensor was off its first level."""
+    off = np.abs(steps) > np.maximum(soiling.LEAST_SENSOR_STEP, np.abs(steps).max() / 3)
+    spell = np.cumsum(np.diff(off, prepend=False) & off) * off
+    losses = (-steps * (spell == k + 1) for k in range(spell.max()))
+    return [Fault(cohort, LIGHT, years, int((loss != 0).argmax()), loss, loss) for loss in losses]
+
+
+def common_current(
+    record: Record, shared: Shared, shape: np.ndarray, events: pd.DataFrame
+) -> tuple[Common, pd.DataFrame]:
+    """For the current, of which only a slow loss is real; and each round's `SOILING_COLUMNS`."""
+    size, all_years = len(record.cohorts), record.rounds["years"].to_numpy()
+    unreal, dirt = np.full(len(all_years), np.nan), np.full((len(all_years), 5), np.nan)
+    slope, variance, sensors = np.zeros(size), np.zeros(size), []
+    shape, parts = _shape(record, shared, shape), groupwise.slices(record.rounds["cohort"], size)
+    for k, cohort in enumerate(record.cohorts.itertuples()):
+        at = parts[k].start + np.flatnonzero(np.isfinite(shared.value[parts[k]]))
+        if not (cohort.has_irradiance and len(at)):
+            continue
+        years, values = all_years[at], shared.value[at]
+        told = _told(events, cohort.site, record.rounds.iloc[at] if len(events) else events)
+        found = soiling.separate(years, values, shape[at], told)
+        slope[k], variance[k] = found.slope, found.slope_error**2
+        unreal[at] = np.where(shared.company[at] > 1, values, found.fitted) - found.level
+        if cohort.units < FEWEST_TO_BLAME and not len(told["recalibrated"]):
+            unreal[at] -= np.minimum(found.steps, 0)
+        else:
+            steps = pd.Series(found.steps, at).reindex(range(parts[k].start, parts[k].stop))
+            sensors += _sensor_steps(k, all_years[parts[k]], steps.ffill().fillna(0).to_numpy())
+        last = np.maximum.accumulate(np.where(found.cover > 0, np.arange(len(at)), 0))
+        lingering = (years - years[last] <= LINGERING) & (found.cover[last] > 0)
+        dirt[at] = np.column_stack(
+            [found.dirt, found.measured, found.cover, lingering, found.cleaned]
+        )
+    return Common(unreal, slope, variance, sensors), pd.DataFrame(dirt, columns=SOILING_COLUMNS)

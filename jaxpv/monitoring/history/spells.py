@@ -1,0 +1,185 @@
+"""Faults that a curve shows by itself, or by its absence: no current, steps, and silence.
+
+Each finder gives a row for each spell: its `unit`, the readings `first` and `end` (−1 while it
+lasts), its `cause`, and the share of the power that it takes as `loss`.
+"""
+
+import numpy as np
+import pandas as pd
+
+from . import groupwise
+from .record import DAYS_A_YEAR, GHOST, SUN_HEAT, Record
+
+UNKNOWN, ALIVE, DEAD = range(3)
+FROST = 4.0
+"""°C. In colder air, snow may lie on a module."""
+PASSING, RECURRING, FIXED = 0.05, 0.3, 0.95
+"""The shares of curves that are stepped by passing shade, by shade at some hours, and by a fault."""
+LEAST_STEP, LEAST_STEP_IN_SCANS = 0.01, 0.08
+"""Of the power. Scans are made at any hour, and have no sensor to show a low sun."""
+ODDS, ODDS_AT_A_VISIT = 50.0, 60.0
+"""By how much steps must be likelier from a fault than by chance: for each reading, and in all."""
+MENDED_ODDS = 1000.0
+SILENCE_ODDS, SHORTEST_SILENCE, BEST_ATTENDANCE = 500.0, 5 / DAYS_A_YEAR, 0.97
+COLUMNS = ["unit", "first", "end", "cause", "loss", "share"]
+
+
+def frosty(record: Record) -> np.ndarray:
+    """Which readings were made in air cold enough for snow."""
+    curves = record.curves
+    air = curves["temp_cell"] - SUN_HEAT * curves["glow"].fillna(0)
+    return record.by_reading(air.to_numpy()) < FROST
+
+
+def snowy(record: Record, soiling: pd.DataFrame) -> np.ndarray:
+    """Which readings may be of a module under snow: those in frost while the site has, or just had, some."""
+    lingering = soiling["lingering"].groupby(record.rounds["cohort"]).ffill().to_numpy() > 0
+    return lingering[record.readings["round"]] & (
+        frosty(record) | ~record.of_reading("has_temp_cell")
+    )
+
+
+def life(record: Record) -> np.ndarray:
+    """Whether each reading's last telling curve gave current."""
+    curves, turn = record.curves, record.curves["round"].to_numpy()
+    current = (
+        curves["glow"] / curves["suns"].where(record.of_curve("has_irradiance"), 1)
+    ).to_numpy()
+    faint = current < GHOST * groupwise.quantile(current, turn, len(record.rounds), 0.75)[turn]
+    dead = curves["state"].isin(["dead", "spare", "spare or dead"]) | faint
+    state = pd.Series(np.select([dead, curves["live"]], [DEAD, ALIVE], np.nan))
+    return state.groupby(curves["reading"]).last().fillna(UNKNOWN).to_numpy(int)
+
+
+def dead(record: Record, alive: np.ndarray, snowy: np.ndarray) -> pd.DataFrame:
+    """Runs of readings without current, in units that have had some or that are known to exist."""
+    need, units = record.of_reading("need"), record.units
+    told = (alive == ALIVE) | ((alive == DEAD) & ~(snowy & (need > 1)))
+    rows = record.readings.loc[told, ["unit"]].assign(dead=alive[told] == DEAD).reset_index()
+    following = rows.groupby("unit")["index"].shift(-1, fill_value=-1)
+    run = ((rows["unit"].diff() != 0) | (rows["dead"] != rows["dead"].shift())).cumsum()
+    worked = (~rows["dead"]).groupby(rows["unit"]).cummax()
+    # Nobody traces a spare input by hand, or lists it among the nameplates.
+    exists = (units["named"] | (units["has_irradiance"] & units["inverter"].isna())).to_numpy()
+    rows = rows.assign(end=following)[rows["dead"] & (worked | exists[rows["unit"]])]
+    found = rows.groupby(run).agg(
+        unit=("unit", "first"), first=("index", "first"), end=("end", "last"), n=("end", "size")
+    )
+    found = found[found["n"] >= (units["need"].to_numpy()[found["unit"]] + 1) // 2]
+    return found.assign(cause="open_circuit", loss=1.0, share=1.0)[COLUMNS]
+
+
+def _step_losses(record: Record, fill: np.ndarray) -> np.ndarray:
+    """What each stepped curve lacks of the fill factor of its unit's last smooth ones, or its cohort's."""
+    curves, cohort = record.curves, record.of_curve("cohort")
+    smooth = np.where(curves["smooth"], fill, np.nan)
+    usual = groupwise.median(smooth, cohort, len(record.cohorts))[cohort]
+    own = pd.Series(smooth).groupby(curves["unit"]).ffill().to_numpy()
+    loss = -np.expm1(fill - np.where(np.isnan(own), usual, own))
+    loss = np.where(curves["mismatch_loss"].notna(), curves["mismatch_loss"] / 100, loss)
+    return np.where(curves["stepped"], np.maximum(loss, 0), 0)
+
+
+def _chance(
+    record: Record, stepped: np.ndarray, told: np.ndarray, curves: np.ndarray
+) -> np.ndarray:
+    """How likely each reading is to be stepped with nothing wrong.
+
+    At visits and in scans, that is how often steps were seen that had gone by the next time.
+    """
+    unit, cohort = (record.readings[name].to_numpy()[told] for name in ("unit", "cohort"))
+    kind, size = 2 * cohort + (curves[told] > 1), 2 * len(record.cohorts)
+    followed = np.r_[unit[1:] == unit[:-1], False] & (np.roll(stepped[told], -1) == 0)
+    passed = np.bincount(kind, followed * (stepped[told] == 1), size)[kind]
+    chance = (passed + 0.3) / (np.bincount(kind, followed, size)[kind] + 10)
+    chance = np.where(curves[told] > 1, np.minimum(chance, passed + PASSING**1.5), chance)
+    earlier = pd.Series(stepped[told]).groupby(unit).cumsum().to_numpy() - stepped[told]
+    own = np.maximum((earlier + 1) / (groupwise.places(unit) + 2), chance)
+    chance = np.where(record.of_reading("need")[told] > 1, np.maximum(chance, PASSING), chance)
+    return np.where(record.of_reading("has_irradiance")[told], chance, own).clip(1e-3, 0.9)
+
+
+def _stepped_spells(
+    stepped: np.ndarray, evidence: np.ndarray, needed: float, need: int
+) -> list[tuple[int, int, int]]:
+    """Page's cumulative sum opens a spell; a run too long without a step for that spell closes it.
+
+    Returns:
+        Each spell's first and last stepped reading, and the next if it has ended, else −1.
+    """
+    found, total, best, first, last, lasting = [], 0.0, 0.0, 0, 0, False
+    for k, gain in enumerate(evidence.tolist()):
+        first = k if total <= 0 else first
+        total = max(total + gain, 0)
+        if total >= best:
+            best, last = total, k
+        lasting = lasting or bool(total > needed)
+        if lasting and not stepped[k]:
+            usual = min(stepped[first : last + 1].mean(), FIXED)
+            after = stepped[last + 1 : k + 1]
+            against = (1 - after).sum() * np.log((1 - PASSING) / (1 - usual))
+            against += after.sum() * np.log(PASSING / usual)
+            if need == 1 or total <= 0 or against > np.log(MENDED_ODDS):
+                found.append((first, last, last + 1))
+                total, lasting = 0.0, False
+        best = best if total > 0 else 0.0
+    return found + [(first, len(stepped) - 1, -1)] * lasting
+
+
+def stepped(record: Record, fill: np.ndarray, snowy: np.ndarray) -> pd.DataFrame:
+    """Spells of stepped curves that passing shade cannot explain. `share` is that of their curves."""
+    curves, units, turn = record.curves, record.units, record.readings["round"].to_numpy()
+    losses = np.where(np.isfinite(fill), _step_losses(record, fill), np.nan)
+    least = np.where(record.of_curve("has_irradiance"), LEAST_STEP, LEAST_STEP_IN_SCANS)
+    steps = np.where(np.isfinite(fill), curves["stepped"] & ~(losses < least), np.nan)
+    shares, loss, need = (
+        record.by_reading(steps),
+        record.by_reading(losses),
+        record.of_reading("need"),
+    )
+    counts = groupwise.count(np.isfinite(steps), curves["reading"].to_numpy(), len(shares))
+    # A low sun or a cloud steps the curves of a whole scan.
+    everyone = groupwise.mean(shares, turn, len(record.rounds))[turn] > 0.5
+    told = np.isfinite(shares) & ~(snowy & (need > 1))
+    told &= record.of_reading("has_irradiance") | ~everyone
+    shares = np.where(need > 1, shares, np.floor(shares))
+    chance, at = _chance(record, shares, told, counts), np.flatnonzero(told)
+    faulty = np.maximum(np.where(need[at] > 2, RECURRING, FIXED), chance)
+    shares, unit = shares[at], record.readings["unit"].to_numpy()[at]
+    evidence = shares * np.log(faulty / chance) + (1 - shares) * np.log((1 - faulty) / (1 - chance))
+    sums = pd.Series(evidence).groupby(unit).cumsum()
+    peak = (sums - sums.groupby(unit).cummin().clip(upper=0)).groupby(unit).max()
+    needs = units["need"].to_numpy()
+    needed = np.log(
+        np.where(needs > 1, ODDS * units["readings"].fillna(1) * needs, ODDS_AT_A_VISIT)
+    )
+    parts, rows = groupwise.slices(unit, len(units)), []
+    for k in peak.index[peak > needed[peak.index]]:
+        part, own = parts[k], at[parts[k]]
+        for first, last, end in _stepped_spells(shares[part], evidence[part], needed[k], needs[k]):
+            lately = own[first : last + 1][-(1 if needs[k] == 1 else 30) :]
+            size, share = pd.Series(loss[lately]).mean(), shares[part][first : last + 1].mean()
+            rows.append((k, own[first], own[end] if end >= 0 else -1, "mismatch", size, share))
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def silent(record: Record) -> pd.DataFrame:
+    """Units that have missed more of their cohort's latest rounds than their habit explains."""
+    curves, readings, rounds = record.curves, record.readings, record.rounds
+    heard = readings[record.by_reading((curves["state"] != "unreadable").to_numpy(float)) > 0]
+    heard = heard.assign(gap=heard.groupby("unit")["years"].diff(), first=heard.index)
+    groups = heard.groupby("unit")
+    found = groups[["first", "cohort", "round", "years"]].last()
+    came, due = groups.size(), found["round"] - groups["round"].first() + 1
+    usual = (came.groupby(found["cohort"]).transform("sum") - came + 1) / (
+        due.groupby(found["cohort"]).transform("sum") - due + 2
+    )
+    attendance = np.minimum(
+        (came + 10 * usual) / (due + 10), np.minimum(came / due, BEST_ATTENDANCE)
+    )
+    latest = heard.groupby("cohort")["round"].max()[found["cohort"]].to_numpy()
+    quiet = rounds["years"].to_numpy()[latest] - found["years"]
+    unlikely = -(latest - found["round"]) * np.log1p(-attendance) > np.log(SILENCE_ODDS)
+    long = quiet >= np.fmax(SHORTEST_SILENCE, 1.5 * groups["gap"].quantile(0.95))
+    found = found[unlikely & long & (came > 1) & record.units["amp"][found.index].notna()]
+    return found.reset_index().assign(end=-1, cause="no_data", loss=np.nan, share=1.0)[COLUMNS]
