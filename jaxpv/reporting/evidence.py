@@ -97,11 +97,22 @@ def _clear(curves: pd.DataFrame, soiling: pd.DataFrame) -> pd.Series:
     return 1 - asked.merge(known, how="left")["loss"].where(lambda loss: loss < 100) / 100
 
 
+def _last_cleaned(alerts: pd.DataFrame, soiling: pd.DataFrame) -> pd.Series:
+    """For each soiling alert, its site's last cleaning before the onset."""
+    dirty, cleanings = (
+        table[["site", "timestamp"]].astype({"site": "str"})
+        for table in (alerts[alerts["cause"] == "soiling"], soiling[soiling["cleaned"].eq(True)])
+    )
+    pairs = dirty.reset_index().merge(cleanings, on="site", suffixes=("", "_cleaned"))
+    pairs = pairs[days(pairs["timestamp_cleaned"]) < days(pairs["timestamp"])]
+    return pairs.groupby("index")["timestamp_cleaned"].max().reindex(alerts.index)
+
+
 def evidence(
     store: Store, units: pd.DataFrame, alerts: pd.DataFrame, soiling: pd.DataFrame
 ) -> Iterator[Evidence]:
     """The evidence for each of some alerts, whose `unit` is a position in `units`, or -1."""
-    found = witnesses(store, units, alerts)
+    found = witnesses(store, units, alerts, _last_cleaned(alerts, soiling))
     curves: list[dict[str, Curve]] = [{} for _ in range(len(alerts))]
     if len(found):
         # Dirt is taken out of the comparison, unless it is what the alert is about.

@@ -128,11 +128,14 @@ def _granted(
     return best.reset_index(drop=True)
 
 
-def witnesses(store: Store, units: pd.DataFrame, alerts: pd.DataFrame) -> pd.DataFrame:
+def witnesses(
+    store: Store, units: pd.DataFrame, alerts: pd.DataFrame, cleaned: pd.Series
+) -> pd.DataFrame:
     """The `drawable` fits for some alerts, each with the position of its `alert` and a `role`.
 
     The roles are the unit's `latest` and its curve from `before` the onset, and one neighbour's
     curves `now` and `then`, which are the nearest in time to those. Any of them may be missing.
+    Where an alert has a time in `cleaned`, its earlier curve is from just after that.
     """
     cast, columns = _cast(units, alerts), drawing_columns(store)
     onset, silent = days(alerts["timestamp"]), (alerts["cause"] == "no_data").to_numpy()
@@ -146,7 +149,9 @@ def witnesses(store: Store, units: pd.DataFrame, alerts: pd.DataFrame) -> pd.Dat
         steps=alerts["cause"] == "mismatch",
         dead=alerts["cause"] == "open_circuit",
     )
-    before = own.assign(role="before", aim=onset - MARGIN, before=onset)[~silent & onset.notna()]
+    clean = days(cleaned)
+    before = own.assign(role="before", aim=clean.fillna(onset - MARGIN), after=clean, before=onset)
+    before = before[~silent & onset.notna()]
     units = units.loc[np.setdiff1d(cast, [-1]), [*UNIT, "spotless"]]
     found = _granted(store, units, columns, pd.concat([latest, before]))
     if found.empty:

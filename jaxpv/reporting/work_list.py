@@ -11,7 +11,7 @@ from .picture import plot
 from .units import places
 
 FOLDED = 4
-"""This many alerts with one cause at one site are one job. Fewer are easier to read one by one."""
+"""This many units with one cause at one site are one job. Fewer are easier to read one by one."""
 NAMED = 60
 """A job names at most this many of its units, which is about a phone's screen of them."""
 TASKS = {
@@ -34,8 +34,9 @@ def _numbered(alerts: pd.DataFrame) -> pd.DataFrame:
     # Inverters without a site may be far apart.
     apart = alerts["inverter"].where(alerts["site"].isna())
     alike = alerts.groupby(["site", apart, "cause", alerts["unit"] < 0], dropna=False).ngroup()
-    folded = (alike.map(alike.value_counts()) >= FOLDED) & (alerts["unit"] >= 0)
-    job = alike.where(folded, -1 - alerts.index.to_series())
+    own = alerts["unit"].where(alerts["unit"] >= 0, -1 - alerts.index.to_series())
+    folded = (own.groupby(alike).transform("nunique") >= FOLDED) & (own >= 0)
+    job = alerts.groupby([alike, own.mask(folded, 0)]).ngroup()
     stakes = alerts["power_at_stake"].groupby(job, sort=False).sum()
     ranks = stakes.rank(method="first", ascending=False).astype(int)
     return alerts.assign(job=job.map(ranks)).sort_values("job", kind="stable", ignore_index=True)
@@ -46,11 +47,14 @@ def _described(alerts: list[dict[Any, Any]]) -> dict[str, Any]:
     worst, days = alerts[0], sorted({a["day"] for a in alerts} - {None})
     stakes = [a["power_at_stake"] for a in alerts if a["power_at_stake"] is not None]
     inverter = worst["inverter"] if len({a["inverter"] for a in alerts}) == 1 else None
+    units = list({a["unit"]: a for a in alerts}.values())
     members: dict[str | None, list[dict[Any, Any]]] = {}
-    for alert in sorted(alerts[:NAMED], key=lambda a: (a["inverter"] or "", a["module_id"] or "")):
+    for alert in sorted(units[:NAMED], key=lambda a: (a["inverter"] or "", a["module_id"] or "")):
         members.setdefault(alert["inverter"], []).append(alert)
     return {
-        "alerts": alerts,
+        "worst": worst,
+        "units": len(units),
+        "again": [a["message"] for a in alerts[1:] if a["unit"] == worst["unit"]],
         "rank": worst["job"],
         "place": [name for name in (worst["site"], inverter) if name],
         "task": TASKS[worst["cause"]],
@@ -58,7 +62,7 @@ def _described(alerts: list[dict[Any, Any]]) -> dict[str, Any]:
         "severity": "critical" if any(a["severity"] == "critical" for a in alerts) else "warning",
         "since": days[:1] + days[1:][-1:],
         "members": members,
-        "unnamed": len(alerts[NAMED:]),
+        "unnamed": len(units[NAMED:]),
     }
 
 
@@ -69,7 +73,9 @@ def work_list(
     if alerts.empty:
         return []
     alerts = _numbered(alerts.assign(unit=places(units, alerts)))
-    shown = evidence(store, units, alerts.drop_duplicates("job").reset_index(drop=True), soiling)
+    onsets = alerts.groupby(["job", "unit"])["timestamp"].transform("min")
+    worst = alerts.assign(timestamp=onsets).drop_duplicates("job", ignore_index=True)
+    shown = evidence(store, units, worst, soiling)
     plain = alerts.assign(day=alerts["timestamp"].dt.strftime("%Y-%m-%d")).astype(object)
     jobs: dict[int, list[dict[Any, Any]]] = {}
     for alert in plain.where(plain.notna(), None).to_dict("records"):

@@ -143,6 +143,12 @@ def test_a_neighbour_s_old_fault_scales_nothing(tmp_path):
     assert v_oc == pytest.approx([v_oc[0]] * 3, rel=0.01)
 
 
+def test_a_dirty_site_is_shown_beside_its_last_cleaning(tmp_path):
+    alert = {"module_id": None, "cause": "soiling", "day": 190}
+    _, traces = shown(exact_fits(lambda t: None).assign(irradiance=800.0), tmp_path, **alert)
+    assert day_of(traces["expected"]) == 150
+
+
 def test_a_silent_unit_is_shown_beside_one_that_still_reports(tmp_path):
     fits = planted_fits(3, DAYS)
     _, traces = shown(fits[~faulty(fits)], tmp_path, cause="no_data", kind="silence")
@@ -172,6 +178,7 @@ def test_a_crew_gets_its_jobs_in_order_on_a_phone_and_on_paper(tmp_path, browse)
             "power_at_stake": 100,
             "message": HOSTILE[1],
         },
+        {**south, "module_id": names[2], "cause": "shunt", "power_at_stake": 4},
         {**south, "inverter": None, "cause": "soiling", "power_at_stake": 50},
         {**south, "module_id": "b", "cause": "shunt", "state": "closed", "closed": 150},
     ]
@@ -181,7 +188,7 @@ def test_a_crew_gets_its_jobs_in_order_on_a_phone_and_on_paper(tmp_path, browse)
     page.set_viewport_size({"width": 390, "height": 800})
     jobs = page.locator(".job")
     expect(page.locator("#jobs-pages")).to_contain_text("1 to 10 of 15")
-    assert page.locator(".stake").all_text_contents()[:4] == ["120 W", "100 W", "50 W", "3 W"]
+    assert page.locator(".stake").all_text_contents()[:4] == ["120 W", "100 W", "50 W", "7 W"]
     assert jobs.first.locator(".members a").all_text_contents() == sorted(HOSTILE)
     expect(jobs.first.locator("path.own, path.expected, path.neighbours")).to_have_count(3)
     expect(page.locator("#closed")).to_contain_text("b: shunt, 2021-05-01 to 2021-05-31")

@@ -65,9 +65,10 @@ function chart(name, column, detail) {
 }
 
 function soilingChart({ start, days, fitted, measured, cleanings }) {
-  // A few snowy days must not flatten the course, so the dots beyond it lie on the edge.
+  // A few snowy days must not flatten the course, so what is beyond its usual range lies on the edge.
   const [left, right, top, bottom] = [34, 356, 14, 114], known = fitted.filter((value) => value !== null);
-  const low = Math.min(-0.5, ...known), high = 1.15 * Math.max(2, ...known), end = days.at(-1);
+  const low = Math.min(-0.5, ...known), today = known.at(-1), end = days.at(-1);
+  const high = 1.3 * Math.max(2, today, known.sort((a, b) => a - b)[Math.floor(0.95 * known.length)]);
   const x = (day) => (end ? left + 4 + (right - left - 8) * day / end : (left + right) / 2).toFixed(1);
   const y = (value) => (bottom - (bottom - top) * (Math.min(Math.max(value, low), high) - low) / (high - low)).toFixed(1);
   const points = (values) => days.flatMap((day, k) => values[k] === null ? [] : `${x(day)},${y(values[k])}`);
@@ -87,7 +88,7 @@ function soilingChart({ start, days, fitted, measured, cleanings }) {
 
 const siteCard = (site) => make("article", { class: "card site" },
   make("h3", {}, site.course ? make("span", {}, `${fixed(site.loss, 1)}%`) : null, site.site ?? "Unnamed site"),
-  make("p", {}, site.course ? `Lost on ${site.day}. ${site.cleaned ? `Cleaned ${site.cleaned}.` : "No cleaning seen."}`
+  make("p", {}, site.course ? `As of ${site.day}. ${site.cleaned ? `Cleaned ${site.cleaned}.` : "No cleaning seen."}`
     : "Its soiling could not be measured."),
   site.course && soilingChart(site.course),
   ...site.alerts.map(([severity, message]) => make("p", { class: `alert ${severity}` }, message)));
