@@ -36,8 +36,6 @@ def report(
             current_findings(opened)
         text = commissioning_page(opened, checks)
     else:
-        if nameplate is not None:
-            current_checks(opened, nameplate)
-        text = fleet_page(opened, current_findings(opened))
+        text = fleet_page(opened, current_findings(opened, nameplate=nameplate))
     save_text(text, location)
     return location

@@ -13,7 +13,7 @@ import pytest
 
 import jaxpv
 from jaxpv.circuits.models import MODELS
-from jaxpv.monitoring.stc_state import at_stc
+from jaxpv.monitoring.history.channels import at_stc
 from jaxpv.optimize.catalogue import OPTIMISERS
 from jaxpv.research import doctor
 from jaxpv.runtime import device
@@ -151,7 +151,7 @@ def test_the_rest(on_paper):
     jaxpv.datasheet(pd.DataFrame([SQ175]))
     jaxpv.simulate(4, 0.1, shading=0.5)
     runner = device.find_devices()[0]
-    at_stc(runner, np.ones((1, 5)), np.ones(3))
+    at_stc(np.ones((1, 6)), np.ones(3))
     runner.map(doctor._solved, (), None, np.ones((1, 9)), np.array([[*MODULE.values()]]), work=9)
 
 

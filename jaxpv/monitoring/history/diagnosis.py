@@ -1,13 +1,14 @@
 """Which changes are one fault, and which faults are worth a visit."""
 
 from collections import defaultdict
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..settings import TrendSettings
-from . import groupwise
+from . import groupwise, twins
 from .channels import CHANNELS, IDEALITY, LIGHT, SERIES, SHUNT, VOLTAGE
 from .faults import MINOR, TOGETHER, Fault
 from .following import History
@@ -19,6 +20,8 @@ SHORTEST, FEWEST_DAYS = 0.45, 4
 """A rate needs this many years of record, and curves on this many days."""
 SURE_DRIFT = 2.5
 """Standard errors by which a slope must exceed most of `drift_rate`."""
+SURE_OF_THE_PAST = 7.0
+"""Standard errors for a fault that has ended. Noise has many more ways to feign one with two ends."""
 ALLOWANCE = 0.7
 """A step is measured with an error, so it is an alert from this share of `step_size`."""
 LEAST_BY_RECORD = {
@@ -33,8 +36,8 @@ LONE_VOLTAGE = 0.25
 """With no thermometer and no neighbour, the seasons change the voltage by up to this."""
 UNEVEN_DIRT = 0.12
 """A loss of current under this share of the site's dirt may be only more dirt."""
-STEADY = 0.45
-"""In scans, a loss counts only if nine in ten earlier readings strayed by under this share of it."""
+STRAY, ALIKE = 0.45, 0.2
+"""In scans, the share of a loss from which a reading has strayed, and within which two agree."""
 SIDE_EFFECT = 0.1
 """A change in any channel under this share of a fault that came with it is a part of that fault."""
 
@@ -88,6 +91,8 @@ def _concurrent(one: Fault, other: Fault) -> bool:
 def _explains(one: Fault, other: Fault) -> bool:
     """Whether `other` is what the fault `one` does to another channel."""
     share = abs(other.size / one.size)
+    if other.cause == one.cause and not (one.stepwise and other.stepwise):
+        return max(one.first, other.first) < min(x.end or len(x.loss) for x in (one, other))
     if other.cause in ("sensor", "bypass_diode") or not _concurrent(one, other):
         return False
     if other.channel == LIGHT and one.channel != LIGHT:
@@ -134,14 +139,24 @@ def _least(fault: Fault, unit: Any, lone: bool) -> float:
     return LEAST_BY_RECORD["visits" if shape else "scans"][fault.channel]
 
 
-def _was_steady(fault: Fault, values: np.ndarray) -> bool:
-    """Whether a string's earlier scans, and these, leave no doubt. Shade and roofs make wild ones."""
-    before, during = (x[np.isfinite(x)] for x in np.split(values[: fault.end], [fault.first]))
-    if len(before) < 1 or len(during) < 2:
+def _beyond_doubt(fault: Fault, values: np.ndarray, unrest: np.ndarray) -> bool:
+    """Whether a string's scans show a loss that clouds, shade and its roof would not.
+
+    Its last two must both show it, unless dusk or a cloud has spoilt one. Then either they
+    agree and it was seldom as low before, or it has hardly ever strayed and neither have its
+    neighbours now.
+    """
+    at = np.flatnonzero(np.isfinite(values[: fault.end]))
+    before, last = values[at[at < fault.first]], at[at >= fault.first][-2:]
+    if len(before) < 1 or len(last) < 1:
         return not fault.stepwise
-    level, size = np.median(before), abs(fault.loss[fault.worst])
-    lately = level - during[-2:] > STEADY * size
-    return bool(np.quantile(np.abs(before - level), 0.9) < STEADY * size and lately.all())
+    if len(last) < 2 and (fault.end or len(before) < 3 or np.isfinite(values[-2:]).all()):
+        return False
+    size = abs(fault.loss[fault.worst])
+    before, lost = (np.median(before) - x for x in (before, values[last]))
+    agree = len(last) > 1 and np.ptp(lost) < ALIKE * size and np.mean(before > STRAY * size) <= 0.25
+    calm = np.mean(np.abs(before) > STRAY * size) <= 0.1 and (unrest[last] < ALIKE * size).any()
+    return bool((lost > STRAY * size).all() and (agree or calm))
 
 
 def alerting(
@@ -152,6 +167,7 @@ def alerting(
     parts, lone = groupwise.slices(readings["unit"], len(units)), record.cohorts["units"] == 1
     dirt = history.soiling["dirt"].where(history.soiling["cover"] == 0).fillna(0).to_numpy()
     dirt, rows, changes = dirt[readings["round"]], [], []
+    unrest = cache(lambda channel: twins.unrest(record, history.channels[channel].values))
     for fault in faults:
         unit, part, end, step = units[fault.row], parts[fault.row], fault.end, fault.stepwise
         at = fault.worst if end else -1
@@ -164,8 +180,13 @@ def alerting(
             least = max(least, ALLOWANCE * settings.step_size / 100)
         elif size / years < ALLOWANCE * settings.drift_rate / 100:
             continue
-        values = history.channels[fault.channel].values[part]
-        if size < least or not (unit.has_irradiance or _was_steady(fault, values)):
+        followed = history.channels[fault.channel]
+        values, weight = followed.values[part], followed.weights[part][fault.first : end].sum()
+        if end and size * np.sqrt(weight) < SURE_OF_THE_PAST:
+            continue
+        if size < least:
+            continue
+        if not (unit.has_irradiance or _beyond_doubt(fault, values, unrest(fault.channel)[part])):
             continue
         where = fault.row, part.start + fault.first, part.start + end if end else -1
         rows.append((*where, fault.cause, "step" if step else "drift", 1 if step else years))

@@ -27,6 +27,7 @@ from .faults import Fault, faults_of
 from .record import DIMMEST, Record
 from .shared_courses import WHOLE_YEARS, Common, common, common_current
 from .standings import share
+from .twins import against_twins, clouded
 from .weather import without_weather
 
 OWN_AGEING = 0.004
@@ -109,7 +110,11 @@ def _own(
     priors[:, -2:] = known.season * np.where(units[["years"]] >= WHOLE_YEARS, 1.5, 0.3)
     if channel != LIGHT:
         priors[:, 0] /= 2
-    rows = priors, units["need"].to_numpy(), units["cohort"].to_numpy()
+    # Where one of a string's last two scans tells nothing, the other must do.
+    late = groupwise.places(unit) >= np.bincount(unit)[unit] - 2
+    spoilt = groupwise.count(late & np.isnan(values), unit, len(units)) > 0
+    need = np.where(spoilt & ~units["has_irradiance"] & (units["need"] == 2), 1, units["need"])
+    rows = priors, need, units["cohort"].to_numpy()
     scatter = np.full(len(units), known.scatter)
     series = Series(unit, years, values, shape, doubt + 0 * years, terms, *rows, scatter)
     course = follow(series)
@@ -142,7 +147,8 @@ def _channel(record: Record, channel: int, values: np.ndarray) -> Followed:
         blind, alone = ~record.cohorts["has_temp_cell"], record.cohorts["units"].to_numpy() == 1
         found.slope[blind], found.variance[blind] = 0, 0
         others = np.where(alone[record.readings["cohort"]], 0, shared.of_others)
-        own = np.where(record.of_reading("has_temp_cell"), own, values - others)
+        against = against_twins(record, values, values - others)
+        own = np.where(record.of_reading("has_temp_cell"), own, against)
     return _own(record, channel, own, shape * shared.unrest, found)
 
 
@@ -157,19 +163,15 @@ def _current(
     shared.value[buried] = BURIED
     found, soiling = common_current(record, shared, shape, events)
     sensed = record.of_reading("has_irradiance")
-    own = values - np.where(sensed, found.unreal[turn], shared.of_others)
+    low = values - shared.of_others
+    own = np.where(sensed, values - found.unreal[turn], against_twins(record, values, low))
     dirt, cover, lingering = soiling[["dirt", "cover", "lingering"]].fillna(0).to_numpy()[turn].T
     # A unit with g times its site's dirt D has ln(1 − g·D), of which this is the slope in g.
     dirt = np.minimum(dirt, 0.6) / (1 - np.minimum(dirt, 0.6))
-    low = values - shared.of_others
-    low = (
-        low
-        - groupwise.median(low, record.readings["unit"].to_numpy(), len(record.units))[
-            record.readings["unit"]
-        ]
-    )
+    unit = record.readings["unit"].to_numpy()
+    low = low - groupwise.median(low, unit, len(record.units))[unit]
     snowed = (frost | (lingering > 0)) & (low < -SNOW_ON_ONE) & (record.of_reading("need") > 1)
-    own[buried[turn] | (snowed & sensed)] = np.nan
+    own[buried[turn] | (snowed & sensed) | clouded(record, own)] = np.nan
     doubt = np.hypot(DIRT_DOUBT * dirt, SNOW_DOUBT * cover)
     return _own(record, LIGHT, own, shape * shared.unrest, found, -dirt, doubt), soiling
 
@@ -180,12 +182,13 @@ def _voltage(record: Record, values: np.ndarray) -> tuple[Followed, np.ndarray, 
     unit, warmth = record.readings["unit"].to_numpy(), voltage_causes.warmth(record)
     true, length = found.path(record), np.nan_to_num(found.own.sizes[unit, 0])
     parts, by_sun = groupwise.slices(unit, len(units)), found.own.effects[:, BY_SUN]
-    volt, warm, need = (units[name].to_numpy() for name in ("volt", "has_temp_cell", "need"))
+    volt, warm = (units[name].to_numpy() for name in ("volt", "has_temp_cell"))
+    seldom = ((units["need"] == 1) | ~units["has_irradiance"]).to_numpy()
     for fault in found.faults:
         k, part = fault.row, parts[fault.row]
         sun = by_sun[k], found.own.effect_errors[k, BY_SUN]
         fault.cause = voltage_causes.voltage_cause(
-            fault, volt[k], warmth[part] if warm[k] else None, sun, need[k] == 1
+            fault, volt[k], warmth[part] if warm[k] else None, sun, seldom[k]
         )
         true[part] += fault.loss * (fault.cause == "sensor")
         length[part] -= fault.loss * (fault.cause == "bypass_diode")
@@ -202,13 +205,12 @@ def follow_units(record: Record, events: pd.DataFrame) -> History:
     glow = np.where(curves["live"], c["glow"], np.nan)
     smooth = np.where(curves["smooth"] & (glow >= DIMMEST), 1, np.nan)
     # Scans are few, and even a stepped or noisy one shows its Isc and Voc.
-    day = groupwise.quantile(glow, curves["round"].to_numpy(), len(record.rounds), 0.75) >= DIMMEST
-    ends = np.where(curves["live"] & ~sensed & day[curves["round"]], 1, np.nan)
+    ends = np.where(curves["live"] & ~sensed, 1, np.nan)
 
     leak = np.where(curves["smooth"], np.nan_to_num(c["v_oc"] / c["resistance_shunt"] / amp), 0)
     law = voltage_law(np.maximum(glow - leak, 0.1 * glow), c["rise"], knee)
     seen = np.log(c["v_oc"] * np.where(law > 0, 1, np.nan) / volt / law)
-    chosen = np.fmax(smooth, np.where(glow >= DIMMEST, ends, np.nan))
+    chosen = np.fmax(smooth, ends)
     seen_at_stc = without_weather(record, seen * chosen, glow, c["rise"], warm)
     voltage, true, length = _voltage(record, seen_at_stc)
     error = np.nan_to_num((seen_at_stc - true[reading]) * law / BETA)

@@ -1,5 +1,7 @@
 """Statistics of flat arrays by a group number. NaN is no value."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -44,7 +46,7 @@ def places(group: np.ndarray) -> np.ndarray:
 def slices(group: np.ndarray, size: int) -> list[slice]:
     """Where each group lies. The groups must be in order."""
     bounds = np.searchsorted(group, np.arange(size + 1)).tolist()
-    return [slice(*ends) for ends in zip(bounds, bounds[1:], strict=False)]
+    return [slice(*ends) for ends in pairwise(bounds)]
 
 
 def running_median(values: np.ndarray, group: np.ndarray, reach: np.ndarray | int) -> np.ndarray:

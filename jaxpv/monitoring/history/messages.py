@@ -32,26 +32,27 @@ def _day(time: pd.Timestamp) -> str:
     return "an unknown day" if pd.isna(time) else f"{time:%Y-%m-%d}"
 
 
-def _sensor(alert: Any) -> str:
+def _sensor(alert: Any) -> tuple[str, str]:
     change = f"{'lose' if alert.size > 0 else 'gain'} {abs(alert.size):.1f}%"
     when = f"on {_day(alert.timestamp)}" if alert.kind == "step" else "a year"
     if pd.notna(alert.module_id):
         seems = f"to {change} of its power {when}"
         seems = f"{alert.size:.1f}% weaker than its like" if alert.kind == "outlier" else seems
         return (
-            f"It seems {seems}, but only because its temperature reads wrong. "
-            "Check that its temperature sensor is still fixed to it."
+            f"It seemed {seems}, but only because its temperature read wrong.",
+            "Check that its temperature sensor is still fixed to it.",
         )
     other = {"irradiance": "soiling or cleaning", "temperature": "a change of tracer"}[alert.sensor]
     other = other if alert.kind == "step" else "soiling or ageing that they all share"
     where = "" if pd.isna(alert.site) else f" at {alert.site}"
     return (
-        f"{alert.peers:,.0f} modules{where} seem to {change} of their power {when}, all alike. "
-        f"Check the {alert.sensor} sensor; if it is sound, suspect {other}."
+        f"{alert.peers:,.0f} modules{where} seemed to {change} of their power {when}, all alike.",
+        f"Check the {alert.sensor} sensor; if it is sound, suspect {other}.",
     )
 
 
-def _finding(alert: Any) -> str:
+def _finding(alert: Any) -> tuple[str, str]:
+    """What was seen, in words that hold after it has ended; and what to do while it has not."""
     day = _day(alert.timestamp)
     if alert.cause == "sensor":
         return _sensor(alert)
@@ -59,25 +60,33 @@ def _finding(alert: Any) -> str:
         what, advice = _CAUSES[alert.cause]
         seen = {
             "step": f"Lost {alert.size:.1f}% of its power on {day}",
-            "drift": f"Losing {alert.size:.1f}% of its power a year since {day}",
-            "outlier": f"Gives {alert.size:.1f}% less power than {alert.peers:,.0f} like modules,",
+            "drift": f"Lost {100 * alert.loss:.1f}% of its power from {day} on, at {alert.size:.1f}% a year,",
+            "outlier": f"Gave {alert.size:.1f}% less power than {alert.peers:,.0f} like modules,",
         }[alert.kind]
-        so_far = f", {100 * alert.loss:.1f}% in all" * (alert.kind == "drift")
-        return f"{seen} through {what}{so_far}. {advice}"
-    cost = "" if pd.isna(alert.loss) else f", which costs {100 * alert.loss:.1f}% of its power"
+        return f"{seen} through {what}.", advice
+    cost = "" if pd.isna(alert.loss) else f", which cost {100 * alert.loss:.1f}% of its power"
     return {
-        "mismatch": f"{alert.size:.0f}% of its curves since {day} are stepped{cost}. "
-        "Look for new shade, uneven soiling or cracked cells.",
-        "open_circuit": f"It has given no current since {day}. "
-        "Look for an open fuse, switch or connector.",
-        "no_data": f"It has sent no usable curve since {day}, though its neighbours have. "
-        "Check its tracer and its connection.",
-        "soiling": f"Dirt or snow takes {alert.size:.1f}% of the site's current, and has mattered "
-        f"since {day}. Clean the modules; if they are clean, check the irradiance sensor.",
+        "mismatch": (
+            f"From {day} on, {alert.size:.0f}% of its curves were stepped{cost}.",
+            "Look for new shade, uneven soiling or cracked cells.",
+        ),
+        "open_circuit": (
+            f"It gave no current from {day} on.",
+            "Look for an open fuse, switch or connector.",
+        ),
+        "no_data": (
+            f"It sent no usable curve after {day}, though its neighbours did.",
+            "Check its tracer and its connection.",
+        ),
+        "soiling": (
+            f"Dirt or snow took {alert.size:.1f}% of the site's current, and mattered from {day} on.",
+            "Clean the modules; if they are clean, check the irradiance sensor.",
+        ),
     }[alert.cause]
 
 
 def message(alert: Any) -> str:
     """For a row with the alert's columns, its `loss` as a share, and the `note` from any events."""
-    ended = "" if pd.isna(alert.closed) else f" It was over by {_day(alert.closed)}."
-    return _finding(alert) + ended + alert.note
+    seen, advice = _finding(alert)
+    ending = advice if pd.isna(alert.closed) else f"It was over by {_day(alert.closed)}."
+    return f"{seen} {ending}{alert.note}"

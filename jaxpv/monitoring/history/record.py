@@ -114,7 +114,9 @@ def _add_light(curves: pd.DataFrame, units: pd.DataFrame) -> None:
     glow = current / units["amp"].to_numpy()[unit]
     curves["live"] &= glow > 0
     curves["glow"], curves["suns"] = glow, np.where(sensed[unit], suns, glow)
-    curves["rise"] = np.where(np.isnan(rise), USUAL_RISE + SUN_HEAT * (glow - USUAL_SUNS), rise)
+    curves["rise"] = np.where(
+        np.isnan(rise), USUAL_RISE + SUN_HEAT * np.nan_to_num(suns - USUAL_SUNS), rise
+    )
     curves["trusted"] &= curves["live"] & (curves["suns"] >= DIMMEST)
 
 

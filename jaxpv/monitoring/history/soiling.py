@@ -1,8 +1,7 @@
 """Telling a site's dirt, snow and irradiance sensor from the ageing of its current.
 
-Dirt only ever takes current, fast, and gives it back at once. So the clean level is the upper edge
-of the record: it runs through the start of each dry spell, and along the spells that stay level.
-Those are the *anchors*. A rain that cleans only in part leaves its anchor below the edge.
+Dirt only ever takes current, fast, and gives it back at once. So the record is cut into straight
+stretches, those under snow are set aside, and the clean level is fitted to the rest.
 """
 
 from typing import NamedTuple
@@ -11,29 +10,31 @@ import numpy as np
 
 from . import dry_spells, groupwise
 from .channels import CHANNELS, LIGHT
-from .courses import seasons
-from .dry_spells import Stretches
+from .clean_level import (
+    DIRTY,
+    SEASON,
+    SLOWEST_DIRT,
+    WASHED,
+    WET,
+    CleanLevel,
+    Pieces,
+    fit_clean_level,
+    priors,
+    terms,
+)
+from .dry_spells import LONGEST_COVER, Stretches
 from .record import DAYS_A_YEAR
 
-USUAL_AGEING, AGEING_PRIOR = -0.005, 0.012
-"""A share of the current a year, and its standard deviation. They matter where nothing cleans."""
-FASTEST_AGEING, SURELY_DIRT = 0.03, 0.1
-"""A share of the current a year. No module ages faster than the first; no season is as fast as the second."""
 SENSOR_DRIFT = 0.001
 """The standard deviation of a drift in the sensor a year, which no curve can tell from ageing."""
-WANDER = 0.003
-"""How far clean anchors usually stray from the clean level, by spectrum and what rain leaves."""
-PIECE = 20 / DAYS_A_YEAR
-"""A level stretch gives an anchor for each piece this long."""
-FULLY_CLEAN, LEFT_ON, ABOVE = 0.6, 0.04, 0.1
-"""The share of anchors that are clean; the mean dirt on the others; the density of freaks."""
-SENSOR_EVIDENCE, LEAST_SENSOR_STEP = 8.0, 0.01
+PIECE, WANDER = 12 / DAYS_A_YEAR, 0.0025
+"""Over this many years the mean current strays by this much, with the spectrum and the dust."""
+SENSOR_EVIDENCE, LEAST_SENSOR_STEP = 7.0, 0.01
 """The log-likelihood that a step in the clean level must gain, and its least size."""
-SURE = 4.0
-"""Standard errors."""
+SURE, LIKELY = 4.0, 1.5
+"""Standard errors of a jump."""
 FEWEST_ROUNDS, WIDEST_GAP = 25, 20 / DAYS_A_YEAR
 """With fewer rounds, or a longer usual gap, dry spells cannot be seen."""
-_SEASON_PRIORS = CHANNELS[LIGHT].season * np.array([1, 1, 0.4, 0.4])
 
 
 class Soiling(NamedTuple):
@@ -58,115 +59,72 @@ class Soiling(NamedTuple):
     cleaned: np.ndarray
 
 
-class _Anchors(NamedTuple):
-    years: np.ndarray
-    values: np.ndarray
-    errors: np.ndarray
+def _jumps(s: Stretches) -> tuple[np.ndarray, np.ndarray]:
+    """By how much each stretch begins above the end of the last, and that in standard errors."""
+    jump = np.r_[0, s.start[1:] - s.end[:-1]]
+    return jump, jump / np.hypot(s.start_error, np.roll(s.end_error, 1))
 
 
-class _Edge(NamedTuple):
-    """The clean level: its coefficients for `_terms` with steps at `onsets`."""
-
-    coefficients: np.ndarray
-    slope_error: float
-    onsets: list[float]
-    likelihood: float
-
-
-def _terms(years: np.ndarray, onsets: list[float]) -> np.ndarray:
-    return np.column_stack([years**0, years, seasons(years, 2), *(years >= t for t in onsets)])
-
-
-def _upper_edge(anchors: _Anchors, onsets: list[float], wander: float = WANDER) -> _Edge:
-    """Fit the clean level by expectation-maximisation, from a high quantile as its start."""
-    terms, y = _terms(anchors.years, onsets), anchors.values
-    priors = np.r_[1, AGEING_PRIOR, _SEASON_PRIORS, [0.1] * len(onsets)] ** -2.0
-    centre = np.eye(len(priors))[1] * USUAL_AGEING
-    usual, left = wander, y - np.quantile(y, 0.75)
-    for turn in range(14):
-        variance = anchors.errors**2 + wander**2
-        if turn < 6:
-            trust = np.where(left > 0, 1, 0.25) / np.sqrt(1 + left**2 / variance)
-        else:
-            clean = FULLY_CLEAN * np.exp(-0.5 * left**2 / variance) / np.sqrt(2 * np.pi * variance)
-            # Dirt is never negative, but the noise blurs that edge.
-            below = 0.5 - 0.5 * np.tanh(0.8 * (left / np.sqrt(variance) + 1))
-            dirty = (1 - FULLY_CLEAN) / LEFT_ON * np.exp(np.minimum(left, 0) / LEFT_ON) * below
-            density = clean + dirty + ABOVE
-            trust = clean / density
-        weighted = terms.T * trust / variance
-        covariance = np.linalg.inv(weighted @ terms + np.diag(priors))
-        found = covariance @ (weighted @ y + priors * centre)
-        left = y - terms @ found
-        if turn >= 6:
-            used = np.einsum("kn,nl,kl->", weighted, terms, covariance)
-            share = trust * (wander**2 / variance) ** 2
-            excess = share @ (
-                left**2 * trust.sum() / max(trust.sum() - used, 1) - anchors.errors**2
-            )
-            wander = np.sqrt(max(excess + 2 * usual**2, usual**2) / (share.sum() + 2))
-    likelihood = np.log(density).sum() - 0.5 * priors @ (found - centre) ** 2
-    return _Edge(found, np.sqrt(covariance[1, 1]), onsets, likelihood)
+def _pieces(
+    years: np.ndarray, values: np.ndarray, noise: np.ndarray, s: Stretches, level: np.ndarray
+) -> Pieces:
+    """The points of some stretches, whose values at their starts are `level`."""
+    member, start = s.member(), years[s.first]
+    at = s.first[member] + groupwise.places(member)
+    piece = np.unique(member * 1e4 + (years[at] - start[member]) // PIECE, return_inverse=True)[1]
+    weights, size = noise[at] ** -2, piece.max() + 1
+    when, value = (groupwise.mean(x[at], piece, size, weights) for x in (years, values))
+    stretch = member[np.diff(piece, prepend=-1) > 0]
+    falling = (s.slope < -SLOWEST_DIRT / 2) * (s.stop - s.first) ** 2
+    rate = max(-(s.slope @ falling) / max(falling.sum(), 1), SLOWEST_DIRT)
+    errors = np.sqrt(1 / np.bincount(piece, weights) + WANDER**2)
+    ends = start, level, np.hypot(s.start_error, 2 * WANDER), _jumps(s)[1] > LIKELY
+    return Pieces(when, value, errors, when - start[stretch], stretch, rate, *ends)
 
 
-def _jumps(s: Stretches, clear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The stretches that begin with a sure jump from the last clear one, and those jumps."""
-    before, after = np.flatnonzero(clear)[:-1], np.flatnonzero(clear)[1:]
-    jump = s.start[after] - s.end[before]
-    sure = np.abs(jump) > SURE * np.hypot(s.start_error[after], s.end_error[before])
-    return after[sure], jump[sure]
-
-
-def _anchors(
-    years: np.ndarray, values: np.ndarray, noise: np.ndarray, s: Stretches, clear: np.ndarray
-) -> _Anchors:
-    member = s.member()
-    points = clear[member]
-    terms = _terms(years[points], []) / noise[points, None].clip(WANDER) / 3
-    priors = np.diag(np.r_[1, 1, _SEASON_PRIORS] ** -2.0)
-    scaled = values[points] / noise[points].clip(WANDER) / 3
-    overall = np.linalg.solve(terms.T @ terms + priors, terms.T @ scaled)[1]
-    if overall < -FASTEST_AGEING or (_jumps(s, clear)[1] > 0).any():
-        level = s.slope - s.slope_error > -FASTEST_AGEING
-    else:
-        level = s.slope + 2 * s.slope_error > -SURELY_DIRT
-    sloping, points = clear & ~level, (clear & level)[member]
-    piece = np.unique(member[points] * 1e4 + years[points] // PIECE, return_inverse=True)[1]
-    size, weights = piece.max(initial=-1) + 1, noise[points] ** -2
-    when, value = (groupwise.mean(x[points], piece, size, weights) for x in (years, values))
-    value = 1 + np.r_[s.start[sloping], value].clip(-0.99)
-    errors = np.r_[s.start_error[sloping], np.bincount(piece, weights) ** -0.5]
-    return _Anchors(np.r_[years[s.first[sloping]], when], value, errors)
-
-
-def _with_steps(anchors: _Anchors, known: list[float], possible: np.ndarray) -> _Edge:
-    """The clean level, with a step wherever the anchors on both sides call for one."""
-    edge = _upper_edge(anchors, known)
-    for _ in range(3):
-        left = anchors.values - _terms(anchors.years, edge.onsets) @ edge.coefficients
-        sides = [(t, left[anchors.years < t][-8:], left[anchors.years >= t][:8]) for t in possible]
-        shifts = [
-            (abs(np.median(after) - np.median(before)) * min(len(before), len(after)) ** 0.5, t)
-            for t, before, after in sides
-            if min(len(before), len(after)) >= 2 and t not in edge.onsets
+def _clean_level(p: Pieces, s: Stretches, known: list[float], steps: bool) -> CleanLevel:
+    """With the `known` steps of the sensor and, if asked, any that the stretches call for."""
+    jump, sureness = _jumps(s)
+    fresh = np.where(p.rose | (p.start == p.start[0]), WASHED, DIRTY)
+    guess = np.where(s.slope > -p.rate / 3, WET, fresh)
+    found = fit_clean_level(p, known, [fresh, guess, np.full(len(fresh), WET)])
+    for _ in range(3 * steps):
+        # After a step, or before it, the stretches keep off the clean level.
+        off = p.level - terms(p.start, found.onsets) @ found.coefficients
+        off = (
+            np.abs(off) * np.where(found.kinds > DIRTY, 3, p.rose | (jump < 0)) * (s.stop - s.first)
+        )
+        before, after = np.cumsum(off) - off, np.cumsum(off[::-1])[::-1]
+        promise = np.abs(before / np.maximum(s.first, 1) - after / (s.stop[-1] - s.first))
+        promise *= np.sqrt(s.first * (s.stop[-1] - s.first)) / s.stop[-1]
+        possible = (np.abs(sureness) > SURE) & ~np.isin(p.start, found.onsets)
+        possible &= np.minimum(p.start - p.years[0], p.years[-1] - p.start) > LONGEST_COVER
+        possible = np.flatnonzero(possible & (promise > LEAST_SENSOR_STEP / 4))
+        trials = [
+            fit_clean_level(p, [*found.onsets, p.start[k]], [guess, fresh])
+            for k in possible[np.argsort(-promise[possible] * (1 + (jump[possible] < 0)))[:2]]
         ]
-        trials = [_upper_edge(anchors, [*edge.onsets, t]) for _, t in sorted(shifts)[-2:]]
         trials = [one for one in trials if abs(one.coefficients[-1]) >= LEAST_SENSOR_STEP]
-        best = max(trials, key=lambda one: one.likelihood, default=edge)
-        if best.likelihood < edge.likelihood + SENSOR_EVIDENCE:
+        best = max(trials, key=lambda one: one.likelihood, default=found)
+        if best.likelihood < found.likelihood + SENSOR_EVIDENCE:
             break
-        edge = best
-    return edge
+        found = best
+    return found
 
 
 def _from_visits(years: np.ndarray, values: np.ndarray) -> Soiling:
-    """Each round is an anchor, with the error of a sensor that was set up afresh."""
+    """Each round has the error of a sensor set up afresh. One far below the others is dirty."""
     error, none = CHANNELS[LIGHT].visit, np.zeros(len(years))
-    edge = _upper_edge(_Anchors(years, values, none + 0.7 * error), [], 0.7 * error)
-    measured = -np.expm1(values - _terms(years, []) @ edge.coefficients)
-    dirt = np.where(measured > 2 * error, measured, 0)
-    level, slope = edge.coefficients[:2]
-    return Soiling(level, slope, edge.slope_error, none, values, dirt, measured, none, none > 0)
+    columns, (centre, spread) = terms(years, []), priors([])
+    below = np.quantile(values, 0.75) - values - SLOWEST_DIRT / 3 * np.ptp(years)
+    for _ in range(3):
+        weighted = columns.T / (error**2 + np.where(below > 2 * error, 10 * below, 0) ** 2)
+        covariance = np.linalg.inv(weighted @ columns + np.diag(spread**-2))
+        found = covariance @ (weighted @ values + centre / spread**2)
+        below = columns @ found - values
+    measured = -np.expm1(-below)
+    dirt, line = np.where(below > 2 * error, measured, 0), (*found[:2], covariance[1, 1] ** 0.5)
+    return Soiling(*line, none, values, dirt, measured, none, none > 0)
 
 
 def separate(
@@ -186,36 +144,29 @@ def separate(
     noise = np.maximum(groupwise.MAD * np.median(change) * shape, WANDER / 2)
     first = {name: np.searchsorted(years, when) for name, when in told.items()}
     first = {name: np.unique(at[(at > 0) & (at < len(years))]) for name, at in first.items()}
-    season = np.zeros(len(years))
-    for _ in range(2):
+    season, recalibrated = np.zeros(len(years)), years[first["recalibrated"]].tolist()
+    for last in (False, True):
         # Dirt grows in a straight line as a share, not as a logarithm.
         share = np.expm1(values - top - season)
-        s = dry_spells.cut(years, share, noise, np.concatenate(list(first.values())))
-        cover = dry_spells.cover(years, s)
-        clear = (cover == 0) & (s.stop - s.first > 2)
-        if not clear.any():
+        every = dry_spells.cut(years, share, noise, np.concatenate(list(first.values())))
+        fitted = np.log1p(every.line(years).clip(-0.99)) + top + season
+        cover = dry_spells.cover(years, every)
+        s = Stretches(*(x[(cover == 0) & (every.stop - every.first > 2)] for x in every))
+        if not len(s.first):
             return _from_visits(years, values)
-        when, value, errors = _anchors(years, share, noise, s, clear)
-        order = np.argsort(when)
-        value = np.log(value) + top + np.interp(when, years, season)
-        jumped, jump = _jumps(s, clear)
-        edge = _with_steps(
-            _Anchors(when[order], value[order], errors[order]),
-            years[first["recalibrated"]].tolist(),
-            years[s.first[jumped]],
-        )
-        fitted = np.log1p(s.line(years).clip(-0.99)) + top + season
-        terms = _terms(years, edge.onsets)
-        season = terms[:, 2:6] @ edge.coefficients[2:6]
-    clean, cleaned = terms @ edge.coefficients, np.zeros(len(years), bool)
-    cleaned[np.r_[s.first[jumped[jump > 0]], first["cleaned"]]] = True
+        pieces = _pieces(years, values, noise, s, fitted[s.first])
+        found = _clean_level(pieces, s, recalibrated, steps=last)
+        columns, coefficients = terms(years, found.onsets), found.coefficients
+        season = columns[:, SEASON] @ coefficients[SEASON]
+    clean, cleaned = columns @ coefficients, np.zeros(len(years), bool)
+    cleaned[np.r_[s.first[_jumps(s)[1] > SURE], first["cleaned"]]] = True
     return Soiling(
-        *edge.coefficients[:2],
-        edge.slope_error,
-        terms[:, 6:] @ edge.coefficients[6:],
+        *coefficients[:2],
+        found.slope_error,
+        columns[:, SEASON.stop :] @ coefficients[SEASON.stop :],
         fitted,
         np.maximum(-np.expm1(fitted - clean), 0),
         -np.expm1(values - clean),
-        cover[s.member()],
-        cleaned & ~np.isin(years, edge.onsets),
+        cover[every.member()],
+        cleaned & ~np.isin(years, found.onsets),
     )

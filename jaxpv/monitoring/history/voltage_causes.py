@@ -36,14 +36,14 @@ def lost_substrings(loss: np.ndarray | float, volt: np.ndarray | float) -> np.nd
 
 
 def voltage_cause(
-    fault: Fault, volt: float, warm: np.ndarray | None, by_sun: tuple[float, float], visits: bool
+    fault: Fault, volt: float, warm: np.ndarray | None, by_sun: tuple[float, float], seldom: bool
 ) -> str:
     """Read a fault's cause from its size and its shape.
 
     Args:
         warm: The unit's `warmth`; None if it has no thermometer.
         by_sun: The share of its changes that goes with the irradiance, and the error of that.
-        visits: Whether its readings are too far apart to tell a step from a drift.
+        seldom: Whether its readings are too far apart to tell a step from a drift.
     """
     if warm is not None:
         during, before = warm[fault.first : fault.end], warm[: fault.first][-60:]
@@ -53,6 +53,6 @@ def voltage_cause(
             return "sensor"
         if by_sun[0] > max(BY_THE_SUN, 4 * by_sun[1]) and abs(fault.size) < SUBSTRING_SHARE:
             return "sensor"
-    if (fault.stepwise or visits) and lost_substrings(fault.size, volt):
+    if (fault.stepwise or seldom) and lost_substrings(fault.size, volt):
         return "bypass_diode"
     return "recombination"
