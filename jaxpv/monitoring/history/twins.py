@@ -1,0 +1,75 @@
+"""Without sensors, a string's best reference is the neighbours that have always moved with it.
+
+Strings of one inverter may face different ways, so their median follows none of them all day.
+"""
+
+import numpy as np
+
+from . import groupwise
+from .record import Record
+
+MOST_UNITS, FEWEST_SCANS = 64, 5
+"""Pairs are compared in cohorts of up to this many units, which have been scanned this often."""
+LATEST = 2
+"""These last scans are to be judged, so they have no part in choosing twins."""
+CLOUD = 0.03
+"""A scan tells nothing of current if most strings are further than this from their usual."""
+ALIKE, CLOSE = 1.7, 0.004
+"""A twin's difference strays by at most this many times the steadiest neighbour's, plus this."""
+
+
+def _middle(values: np.ndarray, axis: int, share: float = 0.5) -> np.ndarray:
+    """A quantile that passes over NaN. It is the higher of two that would do."""
+    place = np.ceil(share * (np.isfinite(values).sum(axis, keepdims=True) - 1)).astype(int)
+    return np.take_along_axis(np.sort(values, axis), place.clip(0), axis)
+
+
+def _standings(table: np.ndarray) -> np.ndarray:
+    """For values of shape (units, scans): each one's change against its twins."""
+    apart = table[:, None] - table
+    apart[np.diag_indices(len(table))] = np.nan
+    apart -= _middle(apart[:, :, :-LATEST], 2)
+    earlier = np.abs(apart[:, :, :-LATEST])
+    seen = np.isfinite(earlier).sum(axis=2, keepdims=True) >= FEWEST_SCANS - LATEST
+    strays = np.where(seen, _middle(earlier, 2, 0.6), np.nan)
+    # A twin that has died, or that missed a scan, leaves its place to the next best.
+    strays = np.where(np.isfinite(apart), strays, np.nan)
+    twin = strays <= ALIKE * np.fmin.reduce(strays, axis=1, keepdims=True) + CLOSE
+    return _middle(np.where(twin, apart, np.nan), 1)[:, 0]
+
+
+def against_twins(record: Record, values: np.ndarray, standings: np.ndarray) -> np.ndarray:
+    """The `standings` of the readings of scans, taken against twins where those can be told."""
+    unit, turn, cohort = (record.readings[n].to_numpy() for n in ("unit", "round", "cohort"))
+    at = np.flatnonzero(np.isfinite(standings) & ~record.of_reading("has_irradiance"))
+    at, found = at[np.argsort(cohort[at], kind="stable")], standings.copy()
+    for part in groupwise.slices(cohort[at], len(record.cohorts)):
+        own = at[part]
+        units, row = np.unique(unit[own], return_inverse=True)
+        scans, column = np.unique(turn[own], return_inverse=True)
+        if 2 < len(units) <= MOST_UNITS and len(scans) >= FEWEST_SCANS:
+            table, usual = np.full((2, len(units), len(scans)), np.nan)
+            table[row, column], usual[row, column] = values[own], standings[own]
+            change = _standings(table)
+            better = (change + _middle(usual - change, 1))[row, column]
+            found[own] = np.where(np.isnan(better), found[own], better)
+    return found
+
+
+def unrest(record: Record, standings: np.ndarray) -> np.ndarray:
+    """For each reading, how far the units of its round usually are from their own medians."""
+    unit, turn = (record.readings[name].to_numpy() for name in ("unit", "round"))
+    strayed = np.abs(standings - groupwise.median(standings, unit, len(record.units))[unit])
+    return groupwise.median(strayed, turn, len(record.rounds))[turn]
+
+
+def clouded(record: Record, standings: np.ndarray) -> np.ndarray:
+    """Which readings are of scans in which the light changed from string to string."""
+    scanned, found = ~record.of_reading("has_irradiance"), np.zeros(len(standings), bool)
+    if scanned.any():
+        turn, cohort = (record.readings[name].to_numpy() for name in ("round", "cohort"))
+        now = unrest(record, standings)
+        usual = groupwise.median(now, cohort, len(record.cohorts))[cohort]
+        company = groupwise.count(np.isfinite(standings), turn, len(record.rounds))[turn]
+        found = scanned & (company > 2) & (now > np.maximum(CLOUD, 3 * usual))
+    return found
