@@ -31,7 +31,7 @@ LEAST_BY_RECORD = {
 }
 """The least loss in each channel that sound units do not show, for each kind of record."""
 MANY_SCANS = 30
-"""A change in the shape of the curve that lasts this many scans is judged as in a daily record."""
+"""A loss that lasts this many scans is no accident, and a smaller one in the curve's shape counts."""
 LONE_VOLTAGE = 0.25
 """With no thermometer and no neighbour, the seasons change the voltage by up to this."""
 UNEVEN_DIRT = 0.12
@@ -152,6 +152,8 @@ def _beyond_doubt(fault: Fault, values: np.ndarray, unrest: np.ndarray) -> bool:
         return not fault.stepwise
     if len(last) < 2 and (fault.end or len(before) < 3 or np.isfinite(values[-2:]).all()):
         return False
+    if np.count_nonzero(at >= fault.first) >= MANY_SCANS:
+        return True
     size = abs(fault.loss[fault.worst])
     before, lost = (np.median(before) - x for x in (before, values[last]))
     agree = len(last) > 1 and np.ptp(lost) < ALIKE * size and np.mean(before > STRAY * size) <= 0.25

@@ -48,7 +48,10 @@ def _shape(record: Record, shared: Shared, shape: np.ndarray) -> np.ndarray:
 
 
 def common(record: Record, channel: int, shared: Shared, shape: np.ndarray) -> Common:
-    """For any channel but the current. All that lasts is real, except a step in voltage."""
+    """For any channel but the current. All that lasts is real, except a step in voltage.
+
+    Only the voltage has a sensor whose error is worth taking from as few as two units.
+    """
     cohort, years = (record.rounds[name].to_numpy() for name in ("cohort", "years"))
     size, known = len(record.cohorts), CHANNELS[channel]
     need, waves = record.cohorts["need"].to_numpy(), seasons(years, 2)
@@ -62,7 +65,8 @@ def common(record: Record, channel: int, shared: Shared, shape: np.ndarray) -> C
     course = follow(Series(*points, priors, need, np.arange(size), scatter))
     events = course.events(cohort, years)
     smooth = course.sizes[cohort, 1] * years + (waves * course.effects[cohort]).sum(axis=1)
-    unreal = np.where(shared.company > 1, shared.value - course.sizes[cohort, 0] - events, smooth)
+    enough = shared.company > (1 if channel == VOLTAGE else FEWEST_TO_BLAME)
+    unreal = np.where(enough, shared.value - course.sizes[cohort, 0] - events, smooth)
     sensors = []
     if channel == VOLTAGE:
         stepped = (course.kind == STEP).any(axis=1) & (record.cohorts["units"] >= FEWEST_TO_BLAME)

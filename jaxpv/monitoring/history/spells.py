@@ -19,7 +19,8 @@ LEAST_STEP, LEAST_STEP_IN_SCANS = 0.01, 0.08
 """Of the power. Scans are made at any hour, and have no sensor to show a low sun."""
 ODDS, ODDS_AT_A_VISIT = 50.0, 60.0
 """By how much steps must be likelier from a fault than by chance: for each reading, and in all."""
-MENDED_ODDS = 1000.0
+MENDED_ODDS = 300.0
+"""The same for their absence, for each reading of the spell."""
 SILENCE_ODDS, SHORTEST_SILENCE, BEST_ATTENDANCE = 500.0, 5 / DAYS_A_YEAR, 0.97
 COLUMNS = ["unit", "first", "end", "cause", "loss", "share"]
 
@@ -119,7 +120,7 @@ def _stepped_spells(
             after = stepped[last + 1 : k + 1]
             against = (1 - after).sum() * np.log((1 - PASSING) / (1 - usual))
             against += after.sum() * np.log(PASSING / usual)
-            if need == 1 or total <= 0 or against > np.log(MENDED_ODDS):
+            if need == 1 or total <= 0 or against > np.log(MENDED_ODDS * (k - first)):
                 found.append((first, last, last + 1))
                 total, lasting = 0.0, False
         best = best if total > 0 else 0.0

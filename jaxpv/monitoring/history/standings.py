@@ -25,7 +25,7 @@ class Shared(NamedTuple):
     """What readings share.
 
     Attributes:
-        value, company: For each round: what it shares, and how many units show that.
+        value, company: For each round: what it shares, and how many steady units show that.
         of_others: For each reading: the median of the other units of its round.
         unrest: For each reading: how many times wider than usual its round scatters, at least 1.
     """
@@ -75,7 +75,8 @@ def share(record: Record, values: np.ndarray) -> Shared:
 
     standing = values - middle[turn]
     cohort = record.rounds["cohort"].to_numpy()
-    change = np.where(np.diff(unit, prepend=-1) == 0, np.abs(np.diff(standing, prepend=0)), np.nan)
+    change = np.abs(np.diff(values - of_others[known], prepend=0))
+    change[np.diff(unit, prepend=-1) != 0] = np.nan
     noise = groupwise.median(change, cohort[turn], len(record.cohorts))[cohort[turn]]
     reach = np.where(record.units["need"].to_numpy()[unit] > 1, REACH, 0)
     reach = np.minimum(reach, counts[unit] // 8)
@@ -90,4 +91,5 @@ def share(record: Record, values: np.ndarray) -> Shared:
     # A median of few deviations is itself uncertain, so only what exceeds its error counts.
     beyond = spread / np.maximum(usual, 1e-9) / (1 + 1.5 / np.sqrt(np.maximum(company, 1)))
     unrest[known] = np.fmax(beyond, 1)[turn]
+    company = groupwise.count(near, turn, rounds)
     return Shared(np.where(np.isnan(value), middle, value), company, of_others, unrest)

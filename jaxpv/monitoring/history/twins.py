@@ -57,10 +57,10 @@ def against_twins(record: Record, values: np.ndarray, standings: np.ndarray) -> 
 
 
 def unrest(record: Record, standings: np.ndarray) -> np.ndarray:
-    """For each reading, how far the units of its round usually are from their own medians."""
+    """For each reading, how far even the steadier units of its round are from their medians."""
     unit, turn = (record.readings[name].to_numpy() for name in ("unit", "round"))
     strayed = np.abs(standings - groupwise.median(standings, unit, len(record.units))[unit])
-    return groupwise.median(strayed, turn, len(record.rounds))[turn]
+    return groupwise.quantile(strayed, turn, len(record.rounds), 0.3)[turn]
 
 
 def clouded(record: Record, standings: np.ndarray) -> np.ndarray:
