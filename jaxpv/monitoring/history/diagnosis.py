@@ -13,7 +13,7 @@ from .channels import CHANNELS, IDEALITY, LIGHT, SERIES, SHUNT, VOLTAGE
 from .faults import MINOR, TOGETHER, Fault
 from .following import History
 from .record import Record
-from .shared_courses import FEWEST_TO_BLAME
+from .shared_courses import FEWEST_TO_BLAME, WHOLE_YEARS
 from .states import States
 
 SHORTEST, FEWEST_DAYS = 0.45, 4
@@ -34,19 +34,28 @@ MANY_SCANS = 30
 """A loss that lasts this many scans is no accident, and a smaller one in the curve's shape counts."""
 LONE_VOLTAGE = 0.25
 """With no thermometer and no neighbour, the seasons change the voltage by up to this."""
-UNEVEN_DIRT = 0.12
+UNEVEN_DIRT = 0.16
 """A loss of current under this share of the site's dirt may be only more dirt."""
+SOME_DIRT = 0.03
+"""Of the current. A site that has never had more is a clean one."""
 STRAY, ALIKE = 0.45, 0.2
 """In scans, the share of a loss from which a reading has strayed, and within which two agree."""
 SIDE_EFFECT = 0.1
 """A change in any channel under this share of a fault that came with it is a part of that fault."""
 
 
+def _current_variance(record: Record, history: History) -> np.ndarray:
+    """Of each cohort's slope in current, for raising an alert. Dirt can mislead it more than it shows."""
+    rounds = record.rounds.join(history.soiling).groupby("cohort")
+    dirty = (rounds["dirt"].max() > SOME_DIRT).to_numpy()
+    variance = history.channels[LIGHT].common.variance * np.where(dirty, 2, 1)
+    return np.where(dirty & (rounds["years"].max() < WHOLE_YEARS), np.inf, variance)
+
+
 def shared_drifts(record: Record, history: History, settings: TrendSettings) -> np.ndarray:
     """The cohorts whose whole current drifts so much that their sensor is the likelier cause."""
     common, cohorts = history.channels[LIGHT].common, record.cohorts
-    span = record.rounds.groupby("cohort")["years"].max().to_numpy()
-    sure = _drifting(np.abs(common.slope), common.variance, settings) & (span >= SHORTEST)
+    sure = _drifting(np.abs(common.slope), _current_variance(record, history), settings)
     return sure & (cohorts["site"].notna() & (cohorts["units"] >= FEWEST_TO_BLAME)).to_numpy()
 
 
@@ -71,7 +80,8 @@ def _slopes(record: Record, history: History, settings: TrendSettings) -> list[F
     for channel, (own, common, *_) in enumerate(history.channels[:IDEALITY]):
         shared = common.slope * ~(blamed & (channel == LIGHT))
         fall = -(own.sizes[:, 1] + shared[cohort])
-        sure = _drifting(fall, own.covariance[:, 1, 1] + common.variance[cohort], settings)
+        variance = _current_variance(record, history) if channel == LIGHT else common.variance
+        sure = _drifting(fall, own.covariance[:, 1, 1] + variance[cohort], settings)
         for k in np.flatnonzero(sure & rated(units) & np.isfinite(own.sizes[:, 0])):
             t = years[parts[k]]
             loss = fall[k] * (t - t[0])
@@ -176,7 +186,8 @@ def alerting(
         size = abs(fault.size) if fault.cause == "sensor" else fault.size
         least = _least(fault, unit, lone[unit.cohort])
         if fault.channel == LIGHT:
-            least += UNEVEN_DIRT * dirt[part][fault.first : end].min()
+            during = dirt[part][fault.first : end]
+            least += UNEVEN_DIRT * (during.mean() / 2 if step else during.max())
         years = max(fault.years[fault.worst] - fault.years[fault.first], 1 / 52)
         if step or fault.cause == "sensor":
             least = max(least, ALLOWANCE * settings.step_size / 100)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...calibration.first_estimates import ALPHA, BETA
 from ...circuits.weather import KELVIN_REF
+from ..threads import side_by_side
 from . import groupwise, spells, voltage_causes
 from .channels import (
     CHANNELS,
@@ -22,7 +23,8 @@ from .channels import (
     series_and_light,
     voltage_law,
 )
-from .courses import Course, Series, follow, seasons
+from .courses import Course, Series, follow
+from .dry_spells import DEEP
 from .faults import Fault, faults_of
 from .record import DIMMEST, Record
 from .shared_courses import WHOLE_YEARS, Common, common, common_current
@@ -105,7 +107,8 @@ def _own(
     unit, years = readings["unit"].to_numpy(), readings["years"].to_numpy()
     light = np.nan_to_num(readings["suns"].to_numpy(), nan=1) - 1
     heat = np.nan_to_num(readings["rise"].to_numpy()) / 25
-    terms = np.column_stack([dirt + 0 * years, 0 * years, light, heat, seasons(years, 1)])
+    waves = readings["sine"].to_numpy(), readings["cosine"].to_numpy()
+    terms = np.stack([dirt + 0 * years, 0 * years, light, heat, *waves]).T
     priors = np.tile([OWN_AGEING, OWN_DIRT, 1, 0.005, 0.002, 0, 0], (len(units), 1))
     priors[:, -2:] = known.season * np.where(units[["years"]] >= WHOLE_YEARS, 1.5, 0.3)
     if channel != LIGHT:
@@ -132,7 +135,7 @@ def _own(
         for fault in faults_of(course, k, channel, years[parts[k]])
     ]
     weights = np.nan_to_num(1 / ((course.scatter[unit] * shape) ** 2 + series.doubt**2))
-    values = values - (terms * course.effects[unit]).sum(axis=1)
+    values = values - sum(t * size[unit] for t, size in zip(terms.T, course.effects.T, strict=True))
     return Followed(course, shared, values, weights * np.isfinite(values), faults)
 
 
@@ -166,6 +169,7 @@ def _current(
     low = values - shared.of_others
     own = np.where(sensed, values - found.unreal[turn], against_twins(record, values, low))
     dirt, cover, lingering = soiling[["dirt", "cover", "lingering"]].fillna(0).to_numpy()[turn].T
+    dirt = np.maximum(dirt - cover, 0) * (cover < DEEP)
     # A unit with g times its site's dirt D has ln(1 − g·D), of which this is the slope in g.
     dirt = np.minimum(dirt, 0.6) / (1 - np.minimum(dirt, 0.6))
     unit = record.readings["unit"].to_numpy()
@@ -234,15 +238,18 @@ def follow_units(record: Record, events: pd.DataFrame) -> History:
     scaled |= {name: smooth * c[name] / amp for name in ("i_sc", "i_mp")}
     scaled["shunt"] = smooth * np.nan_to_num(volt / amp / c["resistance_shunt"])
     resistance, light = series_and_light(scaled, a * np.exp(held[reading]))
-    series, shunt = channel(SERIES, resistance), channel(SHUNT, scaled["shunt"])
 
     suns = np.where(curves["live"] & (c["suns"] > 0), c["suns"], np.nan)
     light = np.where(np.isnan(light), c["i_sc"] / amp, light)
     light = np.where(sensed, light * np.where(curves["smooth"], 1, np.nan) / suns, ends * glow)
     light = np.log(light) - ALPHA * rise * sensed
     life = spells.life(record)
-    current, soiling = _current(
-        record, without_weather(record, light, suns, rise, sensed, by_hour=True), life, events
+    light = without_weather(record, light, suns, rise, sensed, by_hour=True)
+    (current, soiling), series, shunt = side_by_side(
+        len(curves),
+        lambda: _current(record, light, life, events),
+        lambda: channel(SERIES, resistance),
+        lambda: channel(SHUNT, scaled["shunt"]),
     )
     fill = np.log(np.where(glow >= DIMMEST, c["p_mp"] / (c["i_sc"] * c["v_oc"]), np.nan))
     plain = without_weather(record, fill, glow, rise, smooth == 1)

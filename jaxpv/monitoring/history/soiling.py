@@ -99,6 +99,9 @@ def _clean_level(p: Pieces, s: Stretches, known: list[float], steps: bool) -> Cl
         promise *= np.sqrt(s.first * (s.stop[-1] - s.first)) / s.stop[-1]
         possible = (np.abs(sureness) > SURE) & ~np.isin(p.start, found.onsets)
         possible &= np.minimum(p.start - p.years[0], p.years[-1] - p.start) > LONGEST_COVER
+        possible &= (s.first - np.roll(s.stop, 1) <= 2) & (
+            np.cumsum(s.stop - s.first) > FEWEST_ROUNDS
+        )
         possible = np.flatnonzero(possible & (promise > LEAST_SENSOR_STEP / 4))
         trials = [
             fit_clean_level(p, [*found.onsets, p.start[k]], [guess, fresh])
