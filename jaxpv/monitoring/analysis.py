@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import pandas as pd
 import pyarrow as pa
+from threadpoolctl import threadpool_limits
 
 from ..errors import InputError
 from ..prediction.model_tables import Source
@@ -27,6 +28,7 @@ from .checks.table import checks_table
 from .events import as_record, from_record, placed, read_events
 from .history.analyse import analyse
 from .settings import THRESHOLDS, TrendSettings
+from .threads import side_by_side
 
 TABLES = ("soiling", "trends", "rates", "alerts", "modules")
 """In the order of writing. The last one's record thus vouches for them all."""
@@ -83,9 +85,12 @@ class _Task(NamedTuple):
 def _work(task: _Task) -> tuple[int, dict[str, pd.DataFrame] | None, pa.Table | None]:
     """A bundle's number, its findings if it has a named module, and its checks if they are wanted."""
     curves = screen(task.fits, task.plates)
-    checks = checks_table(task.fits, curves, task.plates) if task.checking else None
-    curves = curves.dropna(subset="module_id", ignore_index=True)
-    found = analyse(curves, task.settings, task.earlier, task.events) if len(curves) else None
+    named = curves.dropna(subset="module_id", ignore_index=True)
+    found, checks = side_by_side(
+        len(curves),
+        lambda: analyse(named, task.settings, task.earlier, task.events) if len(named) else None,
+        lambda: checks_table(task.fits, curves, task.plates) if task.checking else None,
+    )
     return task.number, found, checks
 
 
@@ -139,10 +144,12 @@ def _found(
             if checked is not None:
                 yield checked
 
-    if isinstance(fits, Store) and record:
-        write_checks(fits, in_order(checks(), sites.rows), record)
-    else:
-        list(checks())
+    # The matrices are small, so BLAS's threads would only spin on cores that ours need.
+    with threadpool_limits(1, "blas"):
+        if isinstance(fits, Store) and record:
+            write_checks(fits, in_order(checks(), sites.rows), record)
+        else:
+            list(checks())
     return Findings(
         **{
             name: pd.concat([parts[number][name] for number in sorted(parts)], ignore_index=True)

@@ -8,6 +8,7 @@ Power is Isc·Voc·FF, so the shortfalls of those three add up to that of the po
 import numpy as np
 import pandas as pd
 
+from ..ranks import by_group
 from .neighbours import distinct, scatter, typical
 
 COMMON_LENGTH = 0.2
@@ -55,17 +56,18 @@ def _lengths(
     known = stated.notna().groupby(group).transform("all") | (due["rated"] & stated.notna())
     usual = typical(voltage, group)
     # Sorted by voltage, the strings of one length lie together, with a gap to the next.
-    order = (
-        pd.DataFrame({"group": group, "voltage": voltage}).sort_values(["group", "voltage"]).index
-    )
-    gap = np.log(voltage[order]).diff().abs() > 2 * LENGTH_TOLERANCE
-    family = (gap | (group[order] != group[order].shift())).cumsum().sort_index()
+    order = np.argsort(voltage.to_numpy())
+    order = order[by_group(group.to_numpy()[order])]
+    back, in_order = np.empty_like(order), group.iloc[order]
+    back[order] = np.arange(len(order))
+    gap = np.log(voltage.iloc[order]).diff().abs() > 2 * LENGTH_TOLERANCE
+    family = (gap | (in_order != in_order.shift())).cumsum().iloc[back]
     members = distinct(curves["unit"], family)
     common = (members >= 2) & (members >= COMMON_LENGTH * distinct(curves["unit"], group))
     own = voltage.groupby(family).transform("median")
     level = own.where(common | (own > usual), usual)
     # An odd string is most likely one of the next longer kind that has lost something.
-    longer = own.where(common)[order].groupby(group[order]).bfill().sort_index()
+    longer = own.where(common).iloc[order].groupby(in_order).bfill().iloc[back]
     level = level.where(common | longer.isna(), longer)
     rounded = np.maximum((level + 0.1).round(), 1).where(
         curves["temp_cell"].notna() | (level < 3), level.round()

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ..ranks import ranked
+
 PAUSE, LONGEST = pd.Timedelta("2h"), pd.Timedelta("4h")
 """With each curve's own irradiance, a visit ends at a pause this long, and is cut into parts no
 longer than that, over which spectrum and angle change little."""
@@ -38,13 +40,8 @@ def quantile(values: pd.Series, group: pd.Series, share: float) -> pd.Series:
 
     This is pandas' quantile with `interpolation="higher"`, which is slow on many small groups.
     """
-    own, numbers = group.to_numpy(), values.to_numpy(float)
-    rising = np.argsort(numbers)  # Gaps come last.
-    rank = np.sort(own[rising] * len(own) + np.arange(len(own))) % max(len(own), 1)
-    sizes = np.bincount(own)
-    known = np.bincount(own[~np.isnan(numbers)], minlength=len(sizes))
-    place = np.cumsum(sizes) - sizes + np.ceil(share * np.maximum(known - 1, 0)).astype(int)
-    return pd.Series(numbers[rising[rank[place]]][own], group.index)
+    own = group.to_numpy()
+    return pd.Series(ranked(values.to_numpy(float), own).quantile(share)[own], group.index)
 
 
 def _visits(place: pd.Series, time: pd.Series, sensed: pd.Series) -> pd.Series:

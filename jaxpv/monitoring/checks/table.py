@@ -38,13 +38,18 @@ def _references(neighbours: int, with_plate: bool, rated: bool, rough: bool) -> 
     )
 
 
-def _endings(found: pd.DataFrame, curves: pd.DataFrame) -> pa.Array:
-    """`_references` for each curve. Each of the few different sentences is written once."""
+def _with_references(
+    words: pa.Table, which: np.ndarray, found: pd.DataFrame, curves: pd.DataFrame
+) -> tuple[pa.Table, np.ndarray]:
+    """Words with `_references` added, and `which` are each curve's. Like ones are written once."""
     rough = curves["stepped"] & curves["mismatch_loss"].isna()
     facts = (found["neighbours"], found["performance_factor"].notna(), found["rated"], rough)
-    kind = codes(*facts)
-    firsts = (fact[~kind.duplicated()].tolist() for fact in facts)
-    return pa.array(map(_references, *firsts), _TEXT).take(kind.to_numpy())
+    kind = codes(*facts, pd.Series(which))
+    first = ~kind.duplicated()
+    words = words.take(which[first])
+    endings = pa.array(map(_references, *(fact[first].tolist() for fact in facts)), _TEXT)
+    message = pc.binary_join_element_wise(words["message"], endings, pa.scalar(" ", _TEXT))
+    return words.set_column(2, "message", message), kind.to_numpy()
 
 
 def _figures(found: pd.DataFrame, curves: pd.DataFrame, due: pd.DataFrame) -> pd.DataFrame:
@@ -74,8 +79,8 @@ def _words(verdict: list[str], causes: list[list[str]], message: list[str]) -> p
     )
 
 
-def _judged(curves: pd.DataFrame, due: pd.DataFrame) -> tuple[pd.DataFrame, pa.Table]:
-    """The numbers and the `_words` for live curves."""
+def _judged(curves: pd.DataFrame, due: pd.DataFrame) -> tuple[pd.DataFrame, pa.Table, np.ndarray]:
+    """For live curves: the numbers, some `_words`, and which of those are each curve's."""
     found = standings(curves, due).assign(rated=due["rated"])
     losses = verdicts.own_losses(found, curves)
     own, shared = verdicts.own_causes(losses, found, curves), verdicts.shared_causes(found, curves)
@@ -86,14 +91,12 @@ def _judged(curves: pd.DataFrame, due: pd.DataFrame) -> tuple[pd.DataFrame, pa.T
         ["pass", "unknown", *verdict[some].tolist()],
         [[], [], *causes],
         ["It is sound.", "Its shape is sound, but its size cannot be judged.", *messages],
-    ).take(np.where(some, 1 + np.cumsum(some), verdict != "pass"))
-    message = pc.binary_join_element_wise(
-        words["message"], _endings(found, curves), pa.scalar(" ", _TEXT)
     )
+    which = np.where(some, 1 + np.cumsum(some), verdict != "pass")
     numbers = _figures(found, curves, due).assign(
         loss=np.where(own, losses, 0).sum(axis=1), mismatch_loss=losses["mismatch"].fillna(0)
     )
-    return numbers, words.set_column(2, "message", message)
+    return numbers, *_with_references(words, which, found, curves)
 
 
 def checks_table(fits: pa.Table, curves: pd.DataFrame, plates: pd.DataFrame | None) -> pa.Table:
@@ -105,11 +108,11 @@ def checks_table(fits: pa.Table, curves: pd.DataFrame, plates: pd.DataFrame | No
         [["open_circuit"] * (one in dead.VERDICTS) for one in states],
         [dead.SENTENCES.get(one, "") for one in states],
     )
-    numbers = pd.DataFrame()
+    numbers, which = pd.DataFrame(), state.cat.codes.to_numpy(int, copy=True)
     if live.any():
-        numbers, judged = _judged(curves[live], due[live])
-        words = pa.concat_tables([words, judged])
-    words = words.take(np.where(live, len(states) + np.cumsum(live) - 1, state.cat.codes))
+        numbers, judged, theirs = _judged(curves[live], due[live])
+        words, which[live] = pa.concat_tables([words, judged]), len(states) + theirs
+    words = words.take(which)
     numbers = numbers.reindex(index=curves.index, columns=[*_NUMBERS, *_EXPECTED, "neighbours"])
     numbers.loc[gone, ["i_sc_ratio", "p_mp_ratio", "stc_i_sc", "stc_p_mp"]] = 0.0
     numbers.loc[gone & due["rated"], "performance_factor"] = 0.0

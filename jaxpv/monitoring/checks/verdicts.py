@@ -71,18 +71,14 @@ def _scatters(found: pd.DataFrame) -> pd.DataFrame:
 def own_causes(losses: pd.DataFrame, found: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFrame:
     """Which losses stand out from what sound units show."""
     company, warm = found["neighbours"] > 0, curves["temp_cell"].notna()
-    limits = pd.DataFrame(
-        {
-            cause: np.where(
-                company, np.where(curves["sensed"], one.neighbours, one.unsensed), one.nameplate
-            )
-            for cause, one in LIMITS.items()
-        },
-        losses.index,
-    )
-    limits.loc[~company & ~warm, "bypass_diode"] = NO_THERMOMETER
-    noise = SCATTERS * _scatters(found).reindex(columns=losses.columns, fill_value=0)
-    beyond = losses > np.maximum(limits, noise.clip(upper=np.maximum(limits, FAIL - 1)))
+    scatters, beyond = _scatters(found), pd.DataFrame(index=losses.index)
+    for cause, one in LIMITS.items():
+        in_company = np.where(curves["sensed"], one.neighbours, one.unsensed)
+        limit = np.where(company, in_company, one.nameplate)
+        if cause == "bypass_diode":
+            limit[~company & ~warm] = NO_THERMOMETER
+        noise = np.minimum(SCATTERS * scatters.get(cause, 0), FAIL - 1)
+        beyond[cause] = losses[cause] > np.maximum(limit, noise)
     worst = losses.where(beyond).max(axis=1)
     # Shaded cells have a lower Voc, and hide the current of the bright ones.
     minor = losses.lt(SECONDARY * worst, axis=0) & (losses < 2 * FAIL)

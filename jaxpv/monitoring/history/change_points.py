@@ -58,7 +58,9 @@ def solve(batch: Batch, kind: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, .
 
 def _onward(values: np.ndarray) -> np.ndarray:
     """Sums from each point to the last."""
-    return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+    sums = np.empty_like(values)
+    np.cumsum(values[..., ::-1], axis=-1, out=sums[..., ::-1])
+    return sums
 
 
 def _best(batch: Batch, kind: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -83,7 +85,7 @@ def _best(batch: Batch, kind: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, n
     )
     gains = []
     for sums, square, fine in zip((steps, bends), squares, allowed, strict=True):
-        own = square - (sums[:, :-1] * (covariance @ sums[:, :-1])).sum(axis=1)
+        own = square - np.einsum("skp,skp->sp", sums[:, :-1], covariance @ sums[:, :-1])
         fine &= own > LEAST_OWN_SHARE * np.abs(square)
         gains.append(np.where(fine, sums[:, -1] ** 2 / np.where(fine, own, 1), 0))
     gain = np.hstack(gains)
@@ -96,6 +98,8 @@ def find_events(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
     """Each series' events, as kinds and points of shape (series, MOST_EVENTS)."""
     kind, at = np.zeros((2, len(batch.years), MOST_EVENTS), int)
     rows, used = np.arange(len(kind)), 0
+    present = batch.terms.any(axis=(0, 2))
+    batch = batch._replace(terms=batch.terms[:, present], precision=batch.precision[:, present])
 
     def place(slot: int, chosen: np.ndarray) -> None:
         kind[chosen, slot] = NONE

@@ -47,7 +47,7 @@ class Series(NamedTuple):
 
     def only(self, chosen: np.ndarray) -> "Series":
         """Some of the points."""
-        return Series(*(part[chosen] for part in self[:6]), *self[6:])
+        return Series._make([*(part[chosen] for part in self[:6]), *self[6:]])
 
 
 class Course(NamedTuple):
@@ -80,20 +80,19 @@ class Course(NamedTuple):
 
     def events(self, row: np.ndarray, years: np.ndarray) -> np.ndarray:
         """What the events add up to, in some rows at some times."""
-        found, at = np.zeros(len(row)), np.flatnonzero(self.kind.any(axis=1)[row])
+        found, at = np.zeros(len(row)), np.flatnonzero(np.count_nonzero(self.kind, axis=1)[row])
         terms = event_terms(self.kind[row[at]], years[at, None] - self.onset[row[at]])
         found[at] = (terms * self.sizes[row[at], 2:]).sum(axis=1)
         return found
 
 
-def _memory(series: Series, scatter: np.ndarray, length: int) -> np.ndarray:
+def _memory(series: Series, weights: np.ndarray, length: int) -> np.ndarray:
     """By what factor the means of runs scatter more than independent points would make them.
 
     Second differences ignore slopes, and their median ignores events.
     """
-    size, block = len(scatter), np.cumsum(groupwise.places(series.row) % length == 0) - 1
-    row = series.row[np.diff(block, prepend=-1) > 0]
-    weights = 1 / ((scatter[series.row] * series.shape) ** 2 + series.doubt**2)
+    first = groupwise.places(series.row) % length == 0
+    size, block, row = len(series.need), np.cumsum(first) - 1, series.row[first]
     means = groupwise.mean(series.values, block, len(row), weights)
     variance = 1 / np.bincount(block, weights)
     curvature = np.diff(means, 2) / np.sqrt(variance[2:] + 4 * variance[1:-1] + variance[:-2])
@@ -139,37 +138,41 @@ def _batches(counts: np.ndarray) -> Iterator[np.ndarray]:
 def follow(series: Series) -> Course:
     """Each row's course. NaN is no point."""
     size, others = len(series.need), series.terms.shape[1]
-    series = series.only(np.isfinite(series.values))
+    # The terms are the bulk of a series, and are read only a batch at a time.
+    terms, kept = series.terms.T, np.flatnonzero(np.isfinite(series.values))
+    series = series._replace(terms=series.terms[:, :0]).only(kept)
     course = Course(
         np.zeros((size, MOST_EVENTS), int),
         np.zeros((size, MOST_EVENTS)),
         np.column_stack([np.full(size, np.nan), np.zeros((size, MOST_EVENTS + 1))]),
         np.zeros((size, MOST_EVENTS + 2, MOST_EVENTS + 2)),
-        *np.zeros((2, size, others)),
+        np.zeros((size, others)),
+        np.zeros((size, others)),
         series.scatter.astype(float),
     )
     if not len(series.row):
         return course
     row, counts = series.row, np.bincount(series.row, minlength=size)
     scatter, noise = _noise(series)
-    reach = np.where(counts > 2 * series.need, series.need - 1, 0)[row]
+    reach = np.where(counts > 2 * series.need, series.need - 1, 0)
     middle = groupwise.running_median(series.values, row, reach)
     limit = SPIKE * np.hypot(noise, series.doubt)
     series = series._replace(values=np.clip(series.values, middle - limit, middle + limit))
-    memory = np.fmax.reduce([np.ones(size), *(_memory(series, scatter, n) for n in BLOCKS)])
+    weights = 1 / ((scatter[row] * series.shape) ** 2 + series.doubt**2)
+    memory = np.fmax.reduce([np.ones(size), *(_memory(series, weights, n) for n in BLOCKS)])
     course.scatter[:] = scatter * memory
     weights = 1 / ((noise * memory[row]) ** 2 + series.doubt**2)
-    terms = np.column_stack([np.ones(len(row)), series.years, series.terms])
     precision = np.column_stack([np.full(size, 1e-4), series.priors**-2.0])
     starts, timely = np.cumsum(counts) - counts, np.r_[0, 1, 2 + others + np.arange(MOST_EVENTS)]
     for rows in _batches(counts):
         place = np.arange(counts[rows[0]])
         at = starts[rows, None] + np.minimum(place, counts[rows, None] - 1)
+        years = series.years[at]
         batch = Batch(
-            series.years[at],
+            years,
             series.values[at],
             weights[at] * (place < counts[rows, None]),
-            np.ascontiguousarray(terms[at].transpose(0, 2, 1)),
+            np.stack([np.ones_like(years), years, *(term[kept[at]] for term in terms)], axis=1),
             precision[rows],
             series.need[rows],
         )

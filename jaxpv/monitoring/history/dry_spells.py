@@ -82,14 +82,9 @@ def cut(years: np.ndarray, values: np.ndarray, noise: np.ndarray, forced: np.nda
     first, stop = at[bounds[:0:-1]], at[bounds[-2::-1]]
     centre, level, slope, precision, _ = _lines(within)
     ends = [t[first] - centre, t[stop - 1] - centre]
-    return Stretches(
-        first,
-        stop,
-        *(level + slope * since for since in ends),
-        slope,
-        *(np.sqrt(1 / within[0] + since**2 / precision) for since in ends),
-        precision**-0.5,
-    )
+    start, end = (level + slope * since for since in ends)
+    start_error, end_error = (np.sqrt(1 / within[0] + since**2 / precision) for since in ends)
+    return Stretches(first, stop, start, end, slope, start_error, end_error, precision**-0.5)
 
 
 def cover(years: np.ndarray, stretches: Stretches) -> np.ndarray:

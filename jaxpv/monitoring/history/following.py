@@ -131,7 +131,7 @@ def _own(
     parts = groupwise.slices(unit, len(units))
     faults = [
         fault
-        for k in np.flatnonzero(course.kind.any(axis=1))
+        for k in np.flatnonzero(course.kind.any(axis=1)).tolist()
         for fault in faults_of(course, k, channel, years[parts[k]])
     ]
     weights = np.nan_to_num(1 / ((course.scatter[unit] * shape) ** 2 + series.doubt**2))

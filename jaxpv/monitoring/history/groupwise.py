@@ -3,7 +3,9 @@
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
+from scipy.ndimage import median_filter
+
+from ..ranks import ranked
 
 MAD = 1.4826
 """A normal law's standard deviation over its median absolute deviation."""
@@ -11,14 +13,12 @@ MAD = 1.4826
 
 def median(values: np.ndarray, group: np.ndarray, size: int) -> np.ndarray:
     """The median of each of `size` groups."""
-    found = pd.Series(values).groupby(group).median()
-    return found.reindex(pd.RangeIndex(size)).to_numpy(float, copy=True)
+    return ranked(values, group, size).median()
 
 
 def quantile(values: np.ndarray, group: np.ndarray, size: int, share: float) -> np.ndarray:
     """The lowest value of each group that is at least that quantile."""
-    found = pd.Series(values).groupby(group).quantile(share, interpolation="higher")
-    return found.reindex(pd.RangeIndex(size)).to_numpy(float, copy=True)
+    return ranked(values, group, size).quantile(share)
 
 
 def mean(
@@ -39,8 +39,8 @@ def count(chosen: np.ndarray, group: np.ndarray, size: int) -> np.ndarray:
 
 def places(group: np.ndarray) -> np.ndarray:
     """Each item's place in its group, from 0. The groups must be in order."""
-    index = np.arange(len(group))
-    return index - np.maximum.accumulate(np.where(np.diff(group, prepend=-1) != 0, index, 0))
+    sizes = np.bincount(group)
+    return np.arange(len(group)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
 
 
 def slices(group: np.ndarray, size: int) -> list[slice]:
@@ -52,15 +52,17 @@ def slices(group: np.ndarray, size: int) -> list[slice]:
 def running_median(values: np.ndarray, group: np.ndarray, reach: np.ndarray | int) -> np.ndarray:
     """The median of each item and `reach` on either side of it, in groups that are in order.
 
-    At a group's ends the window stops moving, so it stays whole. There must be no NaN.
+    `reach` is one number, or one for each group. At a group's ends the window stops moving, so it
+    stays whole. There must be no NaN.
     """
-    sizes, place = np.bincount(group)[group], places(group)
+    sizes = np.bincount(group, minlength=np.size(reach))
     reach = np.minimum(reach, (sizes - 1) // 2)
-    first = np.arange(len(group)) - place + np.clip(place - reach, 0, sizes - 2 * reach - 1)
     found = values.copy()
-    for k in np.flatnonzero(np.bincount(reach)[1:]) + 1:
-        at = np.flatnonzero(reach == k)
-        windows = np.lib.stride_tricks.sliding_window_view(values, 2 * k + 1)[first[at]]
-        windows.sort(axis=1)
-        found[at] = windows[:, k]
+    for k in np.unique(reach[reach > 0]):
+        chosen, ends = np.repeat(reach == k, sizes), np.cumsum(sizes[reach == k])[:, None]
+        middle = median_filter(values[chosen], 2 * k + 1)
+        starts = ends - sizes[reach == k, None]
+        middle[starts + np.arange(k)] = middle[starts + k]
+        middle[ends - 1 - np.arange(k)] = middle[ends - 1 - k]
+        found[chosen] = middle
     return found

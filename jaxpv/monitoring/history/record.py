@@ -14,6 +14,7 @@ from ...calibration.first_estimates import ALPHA
 from ...circuits.weather import CELSIUS_REF, IRRADIANCE_REF, KELVIN_REF
 from . import groupwise
 from .channels import voltage_law
+from .courses import seasons
 
 IDENTITY = ["site", "inverter", "module_id"]
 DAYS_A_YEAR = 365.25
@@ -40,7 +41,8 @@ class Record(NamedTuple):
 
     Attributes:
         curves: By unit and time.
-        readings: By unit and time, with `years` since their cohort's first.
+        readings: By unit and time, with `years` since their cohort's first, and the season's `sine`
+            and `cosine`.
         rounds: By cohort and time.
     """
 
@@ -72,7 +74,9 @@ def _units(screened: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The curves in order, without the readings of sensors that their unit hardly has; and the units."""
     unit = _numbered(screened[["module_id", "site", "inverter"]])
     micros = screened["timestamp"].to_numpy("datetime64[us]").astype(np.int64)
-    order = np.lexsort([screened["i_sc"].to_numpy(), micros, unit])
+    order = np.lexsort([micros, unit])
+    if ((np.diff(micros[order]) == 0) & (np.diff(unit[order]) == 0)).any():
+        order = np.lexsort([screened["i_sc"].to_numpy(), micros, unit])
     curves = screened.assign(unit=unit).take(order).reset_index(drop=True)
     groups = curves.groupby("unit")
     units = groups[[*IDENTITY, "product", "cells_in_series", "named"]].last().reset_index(drop=True)
@@ -178,6 +182,7 @@ def arrange(screened: pd.DataFrame) -> Record:
     readings["cohort"] = units["cohort"].to_numpy()[readings["unit"]]
     began = readings.groupby("cohort")["days"].transform("min")
     readings["years"] = (readings["days"] - began) / DAYS_A_YEAR
+    readings[["sine", "cosine"]] = seasons(readings["years"].to_numpy(), 1)
     rounds = readings.groupby("round")[["cohort", "years", "timestamp"]].min()
 
     seen = readings[groupwise.count(curves["live"], curves["reading"], len(readings)) > 0]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..ranks import ranked
 from . import groupwise
 from .record import Record
 
@@ -41,15 +42,10 @@ def _middles(values: np.ndarray, group: np.ndarray, size: int) -> tuple[np.ndarr
 
     Of an even count it is the higher of the middle two: faults only ever lower the power.
     """
-    order = np.argsort(values)
-    order = order[np.argsort(group[order], kind="stable")]
-    counts = np.bincount(group, minlength=size)
-    starts, ordered = np.cumsum(counts) - counts, np.append(values[order], np.nan)
-    rank = np.empty(len(order), int)
-    rank[order] = groupwise.places(group[order])
-    half = (counts[group] - 1) // 2
-    others = np.where(counts[group] > 1, starts[group] + half + (rank <= half), -1)
-    return ordered[np.where(counts > 0, starts + counts // 2, -1)], ordered[others]
+    rising = ranked(values, group, size)
+    half = (rising.counts - 1) // 2
+    low, high = (np.where(rising.counts > 1, rising.at(half + k), np.nan)[group] for k in (0, 1))
+    return rising.at(rising.counts // 2), np.where(values <= low, high, low)
 
 
 def share(record: Record, values: np.ndarray) -> Shared:
@@ -65,9 +61,10 @@ def share(record: Record, values: np.ndarray) -> Shared:
     counts, accompanied = np.bincount(unit, minlength=units), company[turn] > 1
     early = groupwise.places(unit) < np.clip(counts // 3, 1, FIRST_READINGS)[unit]
     level = groupwise.median(values, unit, units)
+    chosen = np.flatnonzero(early & accompanied)
+    needed = np.flatnonzero(np.bincount(turn[chosen], minlength=rounds)[turn])
     for _ in range(3):
-        middle = groupwise.median(values - level[unit], turn, rounds)
-        chosen = np.flatnonzero(early & accompanied)
+        middle = groupwise.median(values[needed] - level[unit[needed]], turn[needed], rounds)
         found = groupwise.median(values[chosen] - middle[turn[chosen]], unit[chosen], units)
         level = np.where(np.isnan(found), level, found)
     values = values - level[unit]
@@ -77,15 +74,15 @@ def share(record: Record, values: np.ndarray) -> Shared:
     cohort = record.rounds["cohort"].to_numpy()
     change = np.abs(np.diff(values - of_others[known], prepend=0))
     change[np.diff(unit, prepend=-1) != 0] = np.nan
-    noise = groupwise.median(change, cohort[turn], len(record.cohorts))[cohort[turn]]
-    reach = np.where(record.units["need"].to_numpy()[unit] > 1, REACH, 0)
-    reach = np.minimum(reach, counts[unit] // 8)
+    of_unit = record.units["cohort"].to_numpy()
+    noise = groupwise.median(change, of_unit[unit], len(record.cohorts))[of_unit]
+    reach = np.minimum(np.where(record.units["need"] > 1, REACH, 0), counts // 8)
     smooth = groupwise.running_median(standing, unit, reach)
-    astray = np.abs(smooth) > np.fmax(ASTRAY, 4 * noise / np.sqrt(2 * reach + 1))
-    near = ~astray & ~(np.abs(standing) > np.maximum(ASTRAY, 4 * noise))
+    astray = np.abs(smooth) > np.fmax(ASTRAY, 4 * noise / np.sqrt(2 * reach + 1))[unit]
+    near = ~astray & ~(np.abs(standing) > np.maximum(ASTRAY, 4 * noise)[unit])
     value = groupwise.mean(values, turn, rounds, near)
 
-    spread = groupwise.median(np.abs(standing - smooth * (reach > 0)), turn, rounds)
+    spread = groupwise.median(np.abs(standing - smooth * (reach > 0)[unit]), turn, rounds)
     spread[company < CROWD] = np.nan
     usual = groupwise.median(spread, cohort, len(record.cohorts))[cohort]
     # A median of few deviations is itself uncertain, so only what exceeds its error counts.

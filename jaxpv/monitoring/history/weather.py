@@ -6,6 +6,7 @@ weather but hardly any ageing, dirt or season, so none of those is mistaken for 
 
 import numpy as np
 
+from ..ranks import by_group
 from . import groupwise
 from .record import Record
 
@@ -18,19 +19,19 @@ _CORNER = 2.5
 """In standard deviations: where Cauchy's weight has fallen to a half."""
 
 
-def _terms(suns: np.ndarray, rise: np.ndarray, hour: np.ndarray) -> np.ndarray:
+def _terms(suns: np.ndarray, rise: np.ndarray, hour: np.ndarray) -> list[np.ndarray]:
     """Each is zero at STC at noon. The hour stands for the sun's angle."""
     light, heat, angle = np.log(suns), rise / 25, hour / 4
-    return np.stack([light, light**2, suns - 1, heat, heat**2, light * heat, angle, angle**2], 1)
+    return [light, light**2, suns - 1, heat, heat**2, light * heat, angle, angle**2]
 
 
 def _coefficients(terms: np.ndarray, changes: np.ndarray) -> np.ndarray:
-    found = np.zeros(len(_PRIORS))
+    found, middle = np.zeros(len(_PRIORS)), [(len(changes) - 1) // 2, len(changes) // 2]
     for _ in range(4):
-        left = changes - terms @ found
-        scatter = groupwise.MAD * np.median(np.abs(left)) + 1e-5
-        weighted = terms.T / (scatter**2 + (left / _CORNER) ** 2)
-        found = np.linalg.solve(weighted @ terms + np.diag(_PRIORS**-2.0), weighted @ changes)
+        left = changes - found @ terms
+        scatter = groupwise.MAD * np.sort(np.abs(left))[middle].mean() + 1e-5
+        weighted = terms / (scatter**2 + (left / _CORNER) ** 2)
+        found = np.linalg.solve(weighted @ terms.T + np.diag(_PRIORS**-2.0), weighted @ changes)
     return found
 
 
@@ -45,7 +46,7 @@ def without_weather(
     """Each curve's value as at STC, by what its cohort's curves to `learn` from have shown."""
     values, cohort = values.copy(), record.of_curve("cohort")
     known = np.flatnonzero(np.isfinite(values))
-    known = known[np.argsort(cohort[known], kind="stable")]
+    known = known[by_group(cohort[known])]
     unit, days, hour = (record.curves[name].to_numpy() for name in ("unit", "days", "hour"))
     for part in groupwise.slices(cohort[known], len(record.cohorts)):
         every = known[part]
@@ -62,5 +63,6 @@ def without_weather(
         first, second, terms = (
             _terms(suns[k], rise[k], hour[k] * by_hour) for k in (one, other, every)
         )
-        values[every] -= terms @ _coefficients(first - second, values[one] - values[other])
+        found = _coefficients(np.subtract(first, second), values[one] - values[other])
+        values[every] -= sum(size * term for size, term in zip(found, terms, strict=True))
     return values
