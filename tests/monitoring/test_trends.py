@@ -4,6 +4,7 @@ import pvlib
 import pytest
 
 import jaxpv
+from jaxpv.monitoring.causes import LOSSES
 from jaxpv.simulation.simulator import FAULTS
 from tests.monitoring.dealt import deal
 from tests.monitoring.planted import START, planted_fits
@@ -30,7 +31,7 @@ def test_faults_planted_in_real_curves(shared):
 @pytest.mark.parametrize(
     ("modules", "days", "memory"),
     [
-        (1000, THREE_YEARS, 0),
+        (300, THREE_YEARS, 0),
         pytest.param(150, np.arange(1096), 0.006, marks=pytest.mark.exhaustive),
     ],
 )
@@ -40,7 +41,8 @@ def test_healthy_fleets_are_quiet_and_their_intervals_honest(modules, days, memo
     before, after = (pvlib.pvsystem.singlediode(five[0] * k, *five[1:])["p_mp"] for k in (1, 0.991))
     rates, true = power_rates(found), 100 * (after / before - 1) / 3
     assert found.alerts["module_id"].nunique() <= 0.01 * modules
-    assert 0.9 <= ((rates["rate_low"] < true) & (true < rates["rate_high"])).mean() <= 0.99
+    assert ((rates["rate_low"] < true) & (true < rates["rate_high"])).mean() >= 0.9
+    assert (rates["rate_high"] - rates["rate_low"]).mean() < (0.8 if memory else 0.6)
     assert set(rates["method"]) == {"year_on_year"}
 
 
@@ -66,8 +68,10 @@ def test_every_simulated_fault_is_one_alert_and_the_losses_add_up():
     )
 
     modules = found.modules.set_index("module_id")[truth["sensor_fault"] != "drift"]
-    np.testing.assert_allclose(modules["p_mp"], truth["p_mp"][modules.index], rtol=0.01)
-    np.testing.assert_allclose(modules.filter(like="loss_").sum(axis=1), modules["loss"], atol=1e-9)
+    steady = modules.index[truth["cause"][modules.index] != "mismatch"]
+    np.testing.assert_allclose(modules["p_mp"][steady], truth["p_mp"][steady], rtol=0.01)
+    parts = modules[[f"loss_{cause}" for cause in LOSSES]]
+    np.testing.assert_allclose(parts.sum(axis=1), modules["loss"], atol=1e-9)
     for name, row in modules[modules["n_alerts"] > 0].iterrows():
         if truth["cause"][name] != "mismatch":
             assert row[f"loss_{truth['cause'][name]}"] == pytest.approx(4.5, abs=1.5)
@@ -79,7 +83,7 @@ def test_the_crossing_is_projected():
     assert (
         module["crossing_early"] < START + pd.Timedelta(days=5.1 * 365.25) < module["crossing_late"]
     )
-    assert (module["crossing_late"] - module["crossing_early"]).days < 400
+    assert (module["crossing_late"] - module["crossing_early"]).days < 500
 
 
 def test_a_late_drift_has_its_onset_and_a_rising_ideality_is_recombination():

@@ -10,8 +10,10 @@ import numpy as np
 
 NONE, STEP, BEND = range(3)
 MOST_EVENTS = 8
-SHORTEST_BEND = 0.08
+SHORTEST_BEND = 0.05
 """In years. The slope of a shorter stretch is not worth projecting."""
+SHARP = 0.6
+"""The share of a step that must come from one point to the next, within the noise."""
 LEAST_OWN_SHARE = 1e-6
 """With less of its sum of squares to itself, a candidate only repeats the terms already there."""
 FALSE_EVENTS = 20
@@ -83,11 +85,16 @@ def _best(batch: Batch, kind: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, n
         (place >= early) & (count - place >= need) & ~crowded.any(axis=1),
         (count - place > 3 * need) & (t.max(axis=1)[:, None] - t >= SHORTEST_BEND),
     )
-    gains = []
+    gains, sizes = [], []
     for sums, square, fine in zip((steps, bends), squares, allowed, strict=True):
         own = square - np.einsum("skp,skp->sp", sums[:, :-1], covariance @ sums[:, :-1])
         fine &= own > LEAST_OWN_SHARE * np.abs(square)
         gains.append(np.where(fine, sums[:, -1] ** 2 / np.where(fine, own, 1), 0))
+        sizes.append(sums[:, -1] / np.where(fine, own, 1))
+    # A steep ramp is not a flight of steps: a step must show between the two points around it.
+    jump = np.diff(residuals, prepend=0) * np.sign(sizes[0])
+    noise = np.sqrt(1 / np.maximum(w, 1e-9) + 1 / np.maximum(np.roll(w, 1, axis=1), 1e-9))
+    gains[0] *= jump + 2.5 * noise > SHARP * np.abs(sizes[0])
     gain = np.hstack(gains)
     which, point = np.divmod(gain.argmax(axis=1), t.shape[1])
     significant = gain.max(axis=1) > 2 * np.log(FALSE_EVENTS * count[:, 0])

@@ -34,7 +34,8 @@ ANY_DIRT, ANY_RATE = 0.06, 1.0
 NEVER_SUDDEN = 5.0
 """The log-likelihood that it costs for dirt to go without a jump."""
 MOST_ABOVE = 8.0
-"""The most that it costs for a stretch to lie above the clean level, as under a covered sensor."""
+"""The most that it costs for a stretch to lie above the clean level, as under a covered sensor;
+and what it costs for a dry spell to gather no dirt."""
 SEASON = slice(2, 6)
 _PRIORS = np.r_[1, AGEING_PRIOR, CHANNELS[LIGHT].season * np.array([1.2, 1.2, 0.35, 0.35])]
 
@@ -46,6 +47,7 @@ class Pieces(NamedTuple):
         since: Years from the start of the piece's `stretch`.
         rate: The site's usual rate of soiling, as far as can be told beforehand.
         start, level, rose: For each stretch: its time, its value then, and whether it jumped up.
+        flat: Whether it has been level for too long to be a dry spell.
     """
 
     years: np.ndarray
@@ -58,6 +60,7 @@ class Pieces(NamedTuple):
     level: np.ndarray
     level_error: np.ndarray
     rose: np.ndarray
+    flat: np.ndarray
 
 
 class CleanLevel(NamedTuple):
@@ -109,6 +112,7 @@ def _quadratics(p: Pieces, onsets: list[float]) -> tuple[np.ndarray, np.ndarray]
     constants = -0.5 * np.linalg.slogdet(own)[1] - np.log(spread).sum(axis=1)
     # Melting snow makes odd days. Odd months are a step in the sensor, or nothing.
     constants[:, ODD] -= np.minimum(1 + np.bincount(p.stretch), 10)
+    constants[:, [WASHED, DIRTY]] -= MOST_ABOVE * p.flat[:, None]
     return matrices, constants
 
 

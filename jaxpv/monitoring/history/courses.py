@@ -17,6 +17,8 @@ LEAST_SCATTER = 2e-4
 """Of the power. Smaller changes are below what the laws of the weather hold to."""
 SPIKE = 2.5
 """A point is cut to this many standard deviations from the median of those around it."""
+MOST_MEMORY = 4.0
+"""Runs that scatter more times their share than this do so through events, not noise."""
 BLOCKS = (8, 24)
 """Lengths of the runs of points over which the noise's memory and its changes are measured."""
 
@@ -160,6 +162,7 @@ def follow(series: Series) -> Course:
     series = series._replace(values=np.clip(series.values, middle - limit, middle + limit))
     weights = 1 / ((scatter[row] * series.shape) ** 2 + series.doubt**2)
     memory = np.fmax.reduce([np.ones(size), *(_memory(series, weights, n) for n in BLOCKS)])
+    memory = np.minimum(memory, MOST_MEMORY)
     course.scatter[:] = scatter * memory
     weights = 1 / ((noise * memory[row]) ** 2 + series.doubt**2)
     precision = np.column_stack([np.full(size, 1e-4), series.priors**-2.0])

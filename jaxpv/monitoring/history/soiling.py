@@ -31,6 +31,8 @@ PIECE, WANDER = 12 / DAYS_A_YEAR, 0.0025
 """Over this many years the mean current strays by this much, with the spectrum and the dust."""
 SENSOR_EVIDENCE, LEAST_SENSOR_STEP = 7.0, 0.01
 """The log-likelihood that a step in the clean level must gain, and its least size."""
+LEVEL_FOR = 0.6
+"""In years. Over less, a season could hide slow dirt."""
 SURE, LIKELY = 4.0, 1.5
 """Standard errors of a jump."""
 FEWEST_ROUNDS, WIDEST_GAP = 25, 20 / DAYS_A_YEAR
@@ -79,7 +81,8 @@ def _pieces(
     rate = max(-(s.slope @ falling) / max(falling.sum(), 1), SLOWEST_DIRT)
     errors = np.sqrt(1 / np.bincount(piece, weights) + WANDER**2)
     ends = start, level, np.hypot(s.start_error, 2 * WANDER), _jumps(s)[1] > LIKELY
-    return Pieces(when, value, errors, when - start[stretch], stretch, rate, *ends)
+    flat = (years[s.stop - 1] - start > LEVEL_FOR) & (s.slope - s.slope_error > -SLOWEST_DIRT / 3)
+    return Pieces(when, value, errors, when - start[stretch], stretch, rate, *ends, flat)
 
 
 def _clean_level(p: Pieces, s: Stretches, known: list[float], steps: bool) -> CleanLevel:

@@ -1,0 +1,64 @@
+"""The statistics under the trends, against pandas, brute force and planted values."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from jaxpv.monitoring.history import dry_spells, groupwise
+from jaxpv.monitoring.history.change_points import BEND, STEP
+from jaxpv.monitoring.history.courses import Series, follow
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+def course_of(years, values):
+    n, one = len(years), np.ones(1, int)
+    points = np.zeros(n, int), years, values, np.ones(n), np.zeros(n), np.zeros((n, 0))
+    return follow(Series(*points, np.array([[0.004]]), 4 * one, 0 * one, 0.005 * one))
+
+
+@given(seeds)
+def test_groupwise_statistics_are_those_of_pandas(seed):
+    rng = np.random.default_rng(seed)
+    group, values = (
+        rng.integers(0, 7, 40),
+        np.where(rng.random(40) < 0.2, np.nan, rng.normal(size=40)),
+    )
+    groups = pd.Series(values).groupby(pd.Categorical(group, range(8)), observed=False)
+    np.testing.assert_allclose(groupwise.median(values, group, 8), groups.median(), 1e-6, 1e-6)
+    np.testing.assert_allclose(groupwise.mean(values, group, 8), groups.mean())
+    higher = groups.quantile(0.75, interpolation="higher")
+    np.testing.assert_allclose(groupwise.quantile(values, group, 8, 0.75), higher, 1e-6)
+
+
+@given(seeds, st.integers(30, 370))
+def test_a_step_is_found_to_the_day_whatever_the_spikes(seed, onset):
+    rng, days = np.random.default_rng(seed), np.arange(400)
+    spikes = (days % 41 == 20) * (np.abs(days - onset) > 8)
+    course = course_of(
+        days / 365, rng.normal(0, 0.003, 400) - 0.05 * (days >= onset) - 0.5 * spikes
+    )
+    slot = np.abs(course.sizes[0, 2:]).argmax()
+    assert (course.kind[0, slot], round(365 * course.onset[0, slot])) == (STEP, onset)
+    assert course.events(np.zeros(1, int), np.array([1.09]))[0] == pytest.approx(-0.05, abs=0.006)
+
+
+def test_a_ramp_is_a_bend_and_noise_is_nothing():
+    rng, years = np.random.default_rng(0), np.arange(700) / 365
+    ramp = course_of(years, rng.normal(0, 0.003, 700) - 0.04 * np.maximum(years - 1, 0))
+    assert ramp.kind[0][ramp.kind[0] > 0].tolist() == [BEND]
+    np.testing.assert_allclose([ramp.onset[0, 0], ramp.sizes[0, 2]], [1, -0.04], rtol=0.05)
+    assert sum(course_of(years, rng.normal(0, 0.003, 700)).kind.any() for _ in range(50)) <= 2
+
+
+@given(seeds)
+def test_a_saw_tooth_is_cut_at_its_cleanings(seed):
+    rng, days = np.random.default_rng(seed), np.arange(500)
+    cleanings = np.r_[0, np.cumsum(rng.integers(50, 120, 4))]
+    dirt = 0.001 * (days - cleanings[np.searchsorted(cleanings, days, "right") - 1])
+    noise = np.full(500, 0.004)
+    found = dry_spells.cut(days / 365, rng.normal(-dirt, noise), noise, np.empty(0, int))
+    assert set(cleanings) <= set(found.first) and len(found.first) <= 7
+    assert np.abs(found.line(days / 365) + dirt).mean() < 0.002
