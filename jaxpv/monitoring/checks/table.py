@@ -112,7 +112,7 @@ def checks_table(fits: pa.Table, curves: pd.DataFrame, plates: pd.DataFrame | No
     if live.any():
         numbers, judged, theirs = _judged(curves[live], due[live])
         words, which[live] = pa.concat_tables([words, judged]), len(states) + theirs
-    words = words.take(which)
+    words = words.combine_chunks().take(which)
     numbers = numbers.reindex(index=curves.index, columns=[*_NUMBERS, *_EXPECTED, "neighbours"])
     numbers.loc[gone, ["i_sc_ratio", "p_mp_ratio", "stc_i_sc", "stc_p_mp"]] = 0.0
     numbers.loc[gone & due["rated"], "performance_factor"] = 0.0

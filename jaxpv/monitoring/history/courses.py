@@ -8,7 +8,7 @@ import numpy as np
 from . import groupwise
 from .change_points import BEND, MOST_EVENTS, Batch, event_terms, find_events, solve
 
-BATCH_POINTS = 2**15
+BATCH_POINTS = 2**14
 OWN_SCATTER = 8
 """Changes from which a series' own scatter counts as much as its pool's."""
 POOL_SCATTER = 3

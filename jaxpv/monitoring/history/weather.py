@@ -12,7 +12,8 @@ from .record import Record
 
 NEAREST, FARTHEST = 0.5, 45
 """In days. Closer curves differ mostly by their sensors' noise, which would flatten the laws."""
-FEWEST_PAIRS, MOST_PAIRS = 20, 20000
+FEWEST_PAIRS, MOST_PAIRS = 20, 5000
+"""More pairs than that would only refine what is already far below a curve's noise."""
 _PRIORS = np.array([0.03, 0.015, 0.03, 0.02, 0.003, 0.008, 0.01, 0.02])
 """The standard deviation of each term's coefficient before any data."""
 _CORNER = 2.5
