@@ -47,7 +47,7 @@ def alerts_table(
     record: Record,
     of_units: pd.DataFrame,
     of_sites: pd.DataFrame,
-    power: np.ndarray,
+    power: pd.Series,
     earlier: pd.DataFrame | None,
     events: pd.DataFrame,
 ) -> pd.DataFrame:
@@ -59,7 +59,7 @@ def alerts_table(
     units = record.units
     site = units["site"].fillna("")
     # A string that never gave current would have given what its neighbours do.
-    power = pd.Series(power).fillna(pd.Series(power).groupby(units["cohort"]).transform("median"))
+    power = power.fillna(power.groupby(units["cohort"]).transform("median"))
     latest = record.readings["timestamp"].groupby(site.to_numpy()[record.readings["unit"]]).max()
     name = of_sites["site"].astype(object).fillna("")
     of_sites = of_sites.assign(

@@ -54,7 +54,7 @@ def analyse(
     odd = outliers(record, history, states, found[found["end"] < 0], settings.outlier_size / 100)
     soiling, lost = soiling_table(record, history), losses(record, states, runs)
     of_sites = stacked(site_alerts(record, history, soiling, settings))
-    dirt, power = unit_soiling(record, history), lost["p_mp_start"].to_numpy()
+    dirt, power = unit_soiling(record, history), lost["p_mp_start"]
     tables = {
         "trends": trends_table(record, history, states, dirt, settings.window),
         "rates": rates_table(record, states),

@@ -113,4 +113,4 @@ def at_stc(states: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarra
         return np.empty(shape), np.empty((*shape, 6))
     flat = states.reshape(-1, 6), np.broadcast_to(units, (*shape[:-1], 3)).reshape(-1, 3)
     values, slopes = find_devices("cpu")[0].map(_with_slopes, (), None, *flat, work=64)
-    return values.reshape(shape), slopes.reshape(*shape, 6)
+    return np.reshape(values, shape), np.reshape(slopes, (*shape, 6))

@@ -82,7 +82,7 @@ def _slopes(record: Record, history: History, settings: TrendSettings) -> list[F
         fall = -(own.sizes[:, 1] + shared[cohort])
         variance = _current_variance(record, history) if channel == LIGHT else common.variance
         sure = _drifting(fall, own.covariance[:, 1, 1] + variance[cohort], settings)
-        for k in np.flatnonzero(sure & rated(units) & np.isfinite(own.sizes[:, 0])):
+        for k in np.flatnonzero(sure & rated(units) & np.isfinite(own.sizes[:, 0])).tolist():
             t = years[parts[k]]
             loss = fall[k] * (t - t[0])
             found.append(Fault(k, channel, t, 0, loss, 0 * t, fall[k], CHANNELS[channel].cause))

@@ -62,8 +62,8 @@ def outliers(
         )
         short = parts.sum(axis=1)
         # Faults are all on one side, so the other shows how sound units differ.
-        spread = [groupwise.MAD * np.median(np.r_[-x[x < 0], 0]) for x in (*parts.T, short)]
-        spread = np.multiply(spread, 1 + 2 / len(at))
+        spreads = [groupwise.MAD * np.median(np.r_[-x[x < 0], 0]) for x in (*parts.T, short)]
+        spread = np.multiply(spreads, 1 + 2 / len(at))
         far = (short > np.maximum(least, SPREADS * spread[-1])) | (
             (parts > np.maximum(least, SPREADS_IN_PART * spread[:-1])).any(axis=1)
             & (short > least / 2)

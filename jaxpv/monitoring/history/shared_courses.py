@@ -71,7 +71,7 @@ def common(record: Record, channel: int, shared: Shared, shape: np.ndarray) -> C
     if channel == VOLTAGE:
         stepped = (course.kind == STEP).any(axis=1) & (record.cohorts["units"] >= FEWEST_TO_BLAME)
         parts = groupwise.slices(cohort, size)
-        for k in np.flatnonzero(stepped & record.cohorts["has_temp_cell"]):
+        for k in np.flatnonzero(stepped & record.cohorts["has_temp_cell"]).tolist():
             for fault in faults_of(course, k, channel, years[parts[k]]):
                 if fault.stepwise and abs(fault.size) < NO_THERMOMETER_ERRS:
                     unreal[parts[k]] -= fault.loss

@@ -52,7 +52,7 @@ def _sensors(record: Record, history: History, settings: TrendSettings) -> pd.Da
             if 100 * abs(fault.size) >= ALLOWANCE * settings.step_size:
                 when = times.iloc[fault.first], times.iloc[end] if end else pd.NaT
                 rows.append((fault.row, *when, "step", -100 * np.expm1(-fault.size), sensor))
-    for k in np.flatnonzero(shared_drifts(record, history, settings)):
+    for k in np.flatnonzero(shared_drifts(record, history, settings)).tolist():
         fall = -100 * history.channels[LIGHT].common.slope[k]
         rows.append(
             (

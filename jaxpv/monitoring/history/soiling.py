@@ -129,7 +129,10 @@ def _from_visits(years: np.ndarray, values: np.ndarray) -> Soiling:
         found = covariance @ (weighted @ values + centre / spread**2)
         below = columns @ found - values
     measured = -np.expm1(-below)
-    dirt, line = np.where(below > 2 * error, measured, 0), (*found[:2], covariance[1, 1] ** 0.5)
+    dirt, line = (
+        np.where(below > 2 * error, measured, 0),
+        (found[0], found[1], covariance[1, 1] ** 0.5),
+    )
     return Soiling(*line, none, values, dirt, measured, none, none > 0)
 
 
@@ -167,7 +170,8 @@ def separate(
     clean, cleaned = columns @ coefficients, np.zeros(len(years), bool)
     cleaned[np.r_[s.first[_jumps(s)[1] > SURE], first["cleaned"]]] = True
     return Soiling(
-        *coefficients[:2],
+        coefficients[0],
+        coefficients[1],
         found.slope_error,
         columns[:, SEASON.stop :] @ coefficients[SEASON.stop :],
         fitted,
