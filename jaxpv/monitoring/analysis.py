@@ -123,6 +123,8 @@ def _found(
         earlier, record = _earlier(fits, settings), made_from(fits, nameplate, steps=False)
         record = None if is_current(fits, record) else record
     sites = Sites(fits, _NEEDS)
+    if sites.modules.empty:
+        raise InputError("There are no fits to follow. Fit some curves first.")
     if sites.modules["module_id"].isna().all():
         raise InputError(
             "Trends need to know each curve's module, and no fit has a module_id. "

@@ -163,3 +163,33 @@ def test_nothing_to_follow():
         jaxpv.trends(fits.assign(module_id=None))
     found = jaxpv.trends(fits.assign(status="rejected"))
     assert found.trends.empty and "distrusts every curve" in found.modules["message"][0]
+
+
+def test_dirt_that_scales_the_whole_curve_is_no_fault():
+    fits = planted_fits(4, THREE_YEARS).assign(site="roof")
+    clean = 1 - 0.001 * (fits["day"] % 200)
+    fits[["i_sc", "i_mp"]] = fits[["i_sc", "i_mp"]].mul(clean, axis=0)
+    found = jaxpv.trends(fits)
+    assert set(found.alerts["cause"]) == {"soiling"}
+    np.testing.assert_allclose(found.modules["loss"], 0.9, atol=1)
+    np.testing.assert_allclose(found.modules["soiling_loss"], 9.5, atol=1.5)
+
+
+@pytest.mark.parametrize(("name", "value"), [("irradiance", np.nan), ("temp_cell", 25.0)])
+def test_a_dead_or_stuck_sensor_is_an_alert_and_no_loss(name, value):
+    fits = planted_fits(3, THREE_YEARS, rate=0)
+    fits.loc[(fits["module"] == 1) & (fits["day"] > 900), name] = value
+    found = jaxpv.trends(fits)
+    assert found.alerts[["module_id", "kind", "cause"]].to_numpy().tolist() == [
+        ["m0001", "silence", "sensor"]
+    ]
+    assert found.modules["loss"].abs().max() < 1
+
+
+@pytest.mark.parametrize("year", [1970, 2037])
+def test_one_wrong_clock_spoils_nothing(year):
+    fits = planted_fits(3, THREE_YEARS, rate=-0.5)
+    fits.loc[50, "timestamp"] = pd.Timestamp(year, 1, 1, tz="UTC")
+    found = jaxpv.trends(fits)
+    assert found.alerts.empty and "dated years" in found.modules["message"][0]
+    np.testing.assert_allclose(found.modules["rate"], -0.5, atol=0.2)

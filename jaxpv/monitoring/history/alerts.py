@@ -14,7 +14,12 @@ COLUMNS = (
 )
 CRITICAL = {"step": 5, "drift": 2, "outlier": 10, "mismatch": 80, "soiling": 15}
 """The size from which an alert of each kind is critical rather than a warning."""
-_SPELLS = {"mismatch": "mismatch", "open_circuit": "step", "no_data": "silence"}
+_SPELLS = {
+    "mismatch": "mismatch",
+    "open_circuit": "step",
+    "no_data": "silence",
+    "sensor": "silence",
+}
 _TIME = "datetime64[us, UTC]"
 
 

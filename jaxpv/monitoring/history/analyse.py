@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..settings import TrendSettings
-from . import diagnosis, spells
+from . import diagnosis, silences, spells
 from .alerts import alerts_table, spell_alerts, stacked
 from .following import follow_units
 from .outliers import outliers
@@ -39,13 +39,16 @@ def analyse(
         record = arrange(curves)
         history = follow_units(record, events)
     faults = diagnosis.merged(record, history, settings)
-    states = unit_states(record, history, faults)
+    states = unit_states(
+        record, history, faults, diagnosis.shared_drifts(record, history, settings)
+    )
     snowy = spells.snowy(record, history.soiling)
     runs = stacked(
         [
             spells.dead(record, history.life, snowy),
             spells.stepped(record, history.fill, snowy),
-            spells.silent(record),
+            silences.silent(record),
+            silences.without_sensor(record),
         ]
     )
     found = stacked(

@@ -28,6 +28,7 @@ class Batch(NamedTuple):
         terms: Those that every series has, of shape (series, terms, points).
         precision: The inverse of the variance of each one's coefficient before any data.
         need: The fewest points that may follow a step.
+        noise: Of each point by itself, with no allowance for memory.
     """
 
     years: np.ndarray
@@ -36,6 +37,7 @@ class Batch(NamedTuple):
     terms: np.ndarray
     precision: np.ndarray
     need: np.ndarray
+    noise: np.ndarray
 
     def take(self, rows: np.ndarray) -> "Batch":
         """Some of the series."""
@@ -92,9 +94,10 @@ def _best(batch: Batch, kind: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, n
         gains.append(np.where(fine, sums[:, -1] ** 2 / np.where(fine, own, 1), 0))
         sizes.append(sums[:, -1] / np.where(fine, own, 1))
     # A steep ramp is not a flight of steps: a step must show between the two points around it.
-    jump = np.diff(residuals, prepend=0) * np.sign(sizes[0])
-    noise = np.sqrt(1 / np.maximum(w, 1e-9) + 1 / np.maximum(np.roll(w, 1, axis=1), 1e-9))
-    gains[0] *= jump + 2.5 * noise > SHARP * np.abs(sizes[0])
+    jump = np.maximum(
+        *(np.diff(x, prepend=0) * np.sign(sizes[0]) for x in (residuals, batch.values))
+    )
+    gains[0] *= jump + 3.5 * batch.noise > SHARP * np.abs(sizes[0])
     gain = np.hstack(gains)
     which, point = np.divmod(gain.argmax(axis=1), t.shape[1])
     significant = gain.max(axis=1) > 2 * np.log(FALSE_EVENTS * count[:, 0])

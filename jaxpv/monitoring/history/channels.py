@@ -41,6 +41,7 @@ class Channel(NamedTuple):
         scatter: From curve to curve, outdoors.
         visit: From one visit to the next, with the sensors set up afresh.
         season: The yearly swing that the weather's terms leave.
+        dirt: What dirt may seem to do to it, for each share of the current that it takes.
         dimming: The power of the irradiance by which its scatter goes.
     """
 
@@ -49,15 +50,16 @@ class Channel(NamedTuple):
     scatter: float
     visit: float
     season: float
+    dirt: float
     dimming: float
 
 
 CHANNELS = (
-    Channel("photocurrent", 1.0, 0.012, 0.025, 0.01, -0.5),
-    Channel("recombination", 1.15, 0.005, 0.01, 0.003, 0.0),
-    Channel("series_resistance", -1.15, 0.004, 0.008, 0.003, -1.0),
-    Channel("shunt", -0.8, 0.003, 0.005, 0.001, 0.0),
-    Channel("recombination", -0.16, 0.005, 0.01, 0.003, -0.5),
+    Channel("photocurrent", 1.0, 0.012, 0.025, 0.01, 0.2, -0.5),
+    Channel("recombination", 1.15, 0.005, 0.01, 0.003, 0.05, 0.0),
+    Channel("series_resistance", -1.15, 0.004, 0.008, 0.003, 0.08, -1.0),
+    Channel("shunt", -0.8, 0.003, 0.005, 0.001, 0.03, 0.0),
+    Channel("recombination", -0.16, 0.005, 0.01, 0.003, 0.03, -0.5),
 )
 
 

@@ -27,14 +27,14 @@ USUAL_AGEING, AGEING_PRIOR = -0.005, 0.012
 """A share of the current a year, and its standard deviation. They matter where nothing cleans."""
 SLOWEST_DIRT, RATES_DIFFER = 0.07, 0.3
 """A share of the current a year; and how a site's dry spells differ in their rates."""
-TOO_SLOW = 0.05
-"""A usual rate under this is ever less likely to be dirt: ageing stays under 0.03."""
+FASTEST_AGEING, TOO_SLOW = 0.03, 0.05
+"""Ageing beyond the first, and dirt below the second, are ever less likely."""
 ANY_DIRT, ANY_RATE = 0.06, 1.0
 """Standard deviations that leave e and ρ nearly free."""
 NEVER_SUDDEN = 5.0
 """The log-likelihood that it costs for dirt to go without a jump."""
 MOST_ABOVE = 8.0
-"""The most that it costs for a stretch to lie above the clean level, as under a covered sensor;
+"""The most that it costs for a piece to lie above the clean level, as under a covered sensor;
 and what it costs for a dry spell to gather no dirt."""
 SEASON = slice(2, 6)
 _PRIORS = np.r_[1, AGEING_PRIOR, CHANNELS[LIGHT].season * np.array([1.2, 1.2, 0.35, 0.35])]
@@ -48,6 +48,7 @@ class Pieces(NamedTuple):
         rate: The site's usual rate of soiling, as far as can be told beforehand.
         start, level, rose: For each stretch: its time, its value then, and whether it jumped up.
         flat: Whether it has been level for too long to be a dry spell.
+        joined: Whether it may carry on from the last with no jump.
     """
 
     years: np.ndarray
@@ -61,6 +62,7 @@ class Pieces(NamedTuple):
     level_error: np.ndarray
     rose: np.ndarray
     flat: np.ndarray
+    joined: np.ndarray
 
 
 class CleanLevel(NamedTuple):
@@ -110,8 +112,8 @@ def _quadratics(p: Pieces, onsets: list[float]) -> tuple[np.ndarray, np.ndarray]
     own = sums[..., :2, :2] + np.eye(2) / spread[:, None] ** 2
     matrices = sums[..., 2:, 2:] - sums[..., 2:, :2] @ np.linalg.solve(own, sums[..., :2, 2:])
     constants = -0.5 * np.linalg.slogdet(own)[1] - np.log(spread).sum(axis=1)
-    # Melting snow makes odd days. Odd months are a step in the sensor, or nothing.
-    constants[:, ODD] -= np.minimum(1 + np.bincount(p.stretch), 10)
+    # Melting snow makes odd days. Odd months are dirt that has stopped growing or, after a jump, the sensor.
+    constants[:, ODD] -= np.minimum(1 + np.bincount(p.stretch), np.where(p.joined, 3, 10))
     constants[:, [WASHED, DIRTY]] -= MOST_ABOVE * p.flat[:, None]
     return matrices, constants
 
@@ -135,9 +137,12 @@ def fit_clean_level(p: Pieces, onsets: list[float], starts: list[np.ndarray]) ->
         found, variance = np.linalg.solve(normal, sides).transpose(2, 0, 1)
         misfit = total[:, -1, -1] - (found * right).sum(axis=1) + np.linalg.slogdet(normal)[1]
         above = np.maximum(p.level - found[:, :-2] @ at_starts.T, 0) / p.level_error
-        cost = (np.minimum(above**2 / 2, MOST_ABOVE) * (kinds >= DIRTY)).sum(axis=1)
+        cost = (
+            np.minimum(above**2 / 2, MOST_ABOVE * np.bincount(p.stretch)) * (kinds >= DIRTY)
+        ).sum(axis=1)
         vanished = (kinds[:, :-1] != WET) & (kinds[:, 1:] <= WASHED) & ~p.rose[1:]
         cost += NEVER_SUDDEN * vanished.sum(axis=1)
+        cost += (np.maximum(-found[:, 1] - FASTEST_AGEING, 0) / (FASTEST_AGEING / 20)) ** 2 / 2
         slow = np.maximum(TOO_SLOW - found[:, -2], 0) / (TOO_SLOW / 6)
         cost += (1 + slow**2 / 2) * np.isin(kinds, (WASHED, DIRTY)).any(axis=1)
         likelihood = chosen @ constants.ravel() - misfit / 2 - cost - np.log(spread).sum()

@@ -178,6 +178,7 @@ def follow(series: Series) -> Course:
             np.stack([np.ones_like(years), years, *(term[kept[at]] for term in terms)], axis=1),
             precision[rows],
             series.need[rows],
+            noise[at],
         )
         kind, point = find_events(batch)
         _, sizes, covariance = solve(batch, kind, point)

@@ -25,11 +25,13 @@ SURE_OF_THE_PAST = 7.0
 ALLOWANCE = 0.7
 """A step is measured with an error, so it is an alert from this share of `step_size`."""
 LEAST_BY_RECORD = {
-    "daily": (0.012, 0.01, 0.007, 0.007, 0.01),
+    "daily": (0.016, 0.01, 0.007, 0.007, 0.01),
     "visits": (0.02, 0.015, 0.02, 0.02, 0.02),
     "scans": (0.09, 0.03, 0.06, 0.06, 0.06),
 }
 """The least loss in each channel that sound units do not show, for each kind of record."""
+LEAST_DRIFT = 0.015
+"""Of the power, in all. Seasons and dirt can feign less."""
 MANY_SCANS = 30
 """A loss that lasts this many scans is no accident, and a smaller one in the curve's shape counts."""
 LONE_VOLTAGE = 0.25
@@ -40,6 +42,8 @@ SOME_DIRT = 0.03
 """Of the current. A site that has never had more is a clean one."""
 STRAY, ALIKE = 0.45, 0.2
 """In scans, the share of a loss from which a reading has strayed, and within which two agree."""
+SAME_READINGS = 5
+"""Steps in two channels that are more readings apart are two faults."""
 SIDE_EFFECT = 0.1
 """A change in any channel under this share of a fault that came with it is a part of that fault."""
 
@@ -48,7 +52,7 @@ def _current_variance(record: Record, history: History) -> np.ndarray:
     """Of each cohort's slope in current, for raising an alert. Dirt can mislead it more than it shows."""
     rounds = record.rounds.join(history.soiling).groupby("cohort")
     dirty = (rounds["dirt"].max() > SOME_DIRT).to_numpy()
-    variance = history.channels[LIGHT].common.variance * np.where(dirty, 2, 1)
+    variance = history.channels[LIGHT].common.variance * np.where(dirty, 2.5, 1.5)
     return np.where(dirty & (rounds["years"].max() < WHOLE_YEARS), np.inf, variance)
 
 
@@ -77,11 +81,16 @@ def _slopes(record: Record, history: History, settings: TrendSettings) -> list[F
         units["cohort"].to_numpy(),
     )
     found, blamed = [], shared_drifts(record, history, settings)
-    for channel, (own, common, *_) in enumerate(history.channels[:IDEALITY]):
+    for channel, followed in enumerate(history.channels[:IDEALITY]):
+        own, common, gained = followed.own, followed.common, np.zeros(len(units))
+        for one in followed.faults:
+            gained[one.row] -= min(one.loss[-1], 0)
         shared = common.slope * ~(blamed & (channel == LIGHT))
         fall = -(own.sizes[:, 1] + shared[cohort])
         variance = _current_variance(record, history) if channel == LIGHT else common.variance
         sure = _drifting(fall, own.covariance[:, 1, 1] + variance[cohort], settings)
+        # A slope that steps back up again and again has lost nothing.
+        sure &= gained < fall * units["years"].to_numpy() / 2
         for k in np.flatnonzero(sure & rated(units) & np.isfinite(own.sizes[:, 0])).tolist():
             t = years[parts[k]]
             loss = fall[k] * (t - t[0])
@@ -91,11 +100,17 @@ def _slopes(record: Record, history: History, settings: TrendSettings) -> list[F
 
 def _concurrent(one: Fault, other: Fault) -> bool:
     """Whether two changes came together, or grew over the same time."""
-    if abs(one.years[one.first] - one.years[other.first]) < TOGETHER / 2:
-        return one.stepwise == other.stepwise or abs(other.size) < MINOR * abs(one.size)
-    growing = one.first <= other.first <= one.worst or other.first <= one.first <= other.worst
-    small = abs(other.size) < SIDE_EFFECT * abs(one.size) and one.first <= other.first
-    return (growing and not one.stepwise) or small
+    near = abs(one.years[one.first] - one.years[other.first]) < TOGETHER / 2
+    slight = abs(other.size) < min(SIDE_EFFECT * abs(one.size), LEAST_DRIFT)
+    if slight and (near or one.first <= other.first):
+        return True
+    if one.stepwise and other.stepwise:
+        return bool(near and abs(one.first - other.first) <= SAME_READINGS)
+    if one.stepwise:
+        return bool(near and abs(other.size) < MINOR * abs(one.size))
+    return bool(
+        near or one.first <= other.first <= one.worst or other.first <= one.first <= other.worst
+    )
 
 
 def _explains(one: Fault, other: Fault) -> bool:
@@ -191,7 +206,7 @@ def alerting(
         years = max(fault.years[fault.worst] - fault.years[fault.first], 1 / 52)
         if step or fault.cause == "sensor":
             least = max(least, ALLOWANCE * settings.step_size / 100)
-        elif size / years < ALLOWANCE * settings.drift_rate / 100:
+        elif size < LEAST_DRIFT or size / years < ALLOWANCE * settings.drift_rate / 100:
             continue
         followed = history.channels[fault.channel]
         values, weight = followed.values[part], followed.weights[part][fault.first : end].sum()

@@ -23,54 +23,24 @@ from .channels import (
     series_and_light,
     voltage_law,
 )
-from .courses import Course, Series, follow
 from .dry_spells import DEEP
-from .faults import Fault, faults_of
+from .own_courses import BY_SUN, Followed, of_readings, own_courses
 from .record import DIMMEST, Record
-from .shared_courses import WHOLE_YEARS, Common, common, common_current
+from .shared_courses import common, common_current
 from .standings import share
 from .twins import against_twins, clouded
 from .weather import without_weather
 
-OWN_AGEING = 0.004
-"""Of the power a year: how like units' slopes differ. A faster loss is a bend at the start."""
-OWN_DIRT = 0.2
-"""How the units of a site differ in the dirt that they gather."""
 DIRT_DOUBT, SNOW_DOUBT = 0.04, 0.5
 """A reading's standard deviation for each share of the current that dirt or snow takes."""
 SNOW_ON_ONE = 0.08
 """In frost, a unit this far below its neighbours' current may have kept its snow."""
 BURIED = -4.0
 """The logarithm of the current of a site that is dead under snow."""
-LARGE = 0.015
-"""Of the power. A larger fault is followed again, with its own dependence on the light."""
 WORST_THERMOMETER = 40.0
 """In K."""
 SURE_KNEE = 0.008
 """Of the power, which is 5% of the ideality. A smaller change is left to the series resistance."""
-DIRT, BY_SUN = 0, 1
-"""The places of two of the terms of a unit's course."""
-
-
-class Followed(NamedTuple):
-    """A channel of every unit, in shares of the power.
-
-    Attributes:
-        own, common: A unit's course is its own plus its cohort's slope.
-        values, weights: Of each reading, as that unit's own.
-    """
-
-    own: Course
-    common: Common
-    values: np.ndarray
-    weights: np.ndarray
-    faults: list[Fault]
-
-    def path(self, record: Record) -> np.ndarray:
-        """The whole course at each reading."""
-        unit, cohort, years = (record.readings[n].to_numpy() for n in ("unit", "cohort", "years"))
-        level, slope = np.nan_to_num(self.own.sizes[unit, :2].T)
-        return level + (slope + self.common.slope[cohort]) * years + self.own.events(unit, years)
 
 
 class History(NamedTuple):
@@ -82,66 +52,10 @@ class History(NamedTuple):
     life: np.ndarray
 
 
-def _readings(record: Record, channel: int, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each reading's mean, and its noise up to a factor. A day's curves share some of theirs."""
-    known = CHANNELS[channel]
-    weights = record.curves["suns"].to_numpy().clip(DIMMEST, 1) ** (-2 * known.dimming)
-    weights = np.where(np.isfinite(values), weights, 0)
-    reading, size = record.curves["reading"].to_numpy(), len(record.readings)
-    count, total = np.bincount(reading, weights > 0, size), np.bincount(reading, weights, size)
-    shape = np.sqrt((0.7 + 0.3 * count) / np.where(count > 0, total, np.nan))
-    return known.worth * record.by_reading(values, weights), shape
-
-
-def _own(
-    record: Record,
-    channel: int,
-    values: np.ndarray,
-    shape: np.ndarray,
-    shared: Common,
-    dirt: np.ndarray | float = 0.0,
-    doubt: np.ndarray | float = 0.0,
-) -> Followed:
-    """The units' courses, from readings that have been rid of what is not their own."""
-    readings, units, known = record.readings, record.units, CHANNELS[channel]
-    unit, years = readings["unit"].to_numpy(), readings["years"].to_numpy()
-    light = np.nan_to_num(readings["suns"].to_numpy(), nan=1) - 1
-    heat = np.nan_to_num(readings["rise"].to_numpy()) / 25
-    waves = readings["sine"].to_numpy(), readings["cosine"].to_numpy()
-    terms = np.stack([dirt + 0 * years, 0 * years, light, heat, *waves]).T
-    priors = np.tile([OWN_AGEING, OWN_DIRT, 1, 0.005, 0.002, 0, 0], (len(units), 1))
-    priors[:, -2:] = known.season * np.where(units[["years"]] >= WHOLE_YEARS, 1.5, 0.3)
-    if channel != LIGHT:
-        priors[:, 0] /= 2
-    # Where one of a string's last two scans tells nothing, the other must do.
-    late = groupwise.places(unit) >= np.bincount(unit)[unit] - 2
-    spoilt = groupwise.count(late & np.isnan(values), unit, len(units)) > 0
-    need = np.where(spoilt & ~units["has_irradiance"] & (units["need"] == 2), 1, units["need"])
-    rows = priors, need, units["cohort"].to_numpy()
-    scatter = np.full(len(units), known.scatter)
-    series = Series(unit, years, values, shape, doubt + 0 * years, terms, *rows, scatter)
-    course = follow(series)
-    path = course.events(unit, years)
-    large = (groupwise.count(np.abs(path) > LARGE, unit, len(units)) > 0) & (units["need"] > 1)
-    large = (large & units["has_irradiance"]).to_numpy()
-    if channel != LIGHT and large.any():
-        terms[:, BY_SUN] = path * light
-        for whole, part in zip(course, follow(series.only(large[unit])), strict=True):
-            whole[large] = part[large]
-    parts = groupwise.slices(unit, len(units))
-    faults = [
-        fault
-        for k in np.flatnonzero(course.kind.any(axis=1)).tolist()
-        for fault in faults_of(course, k, channel, years[parts[k]])
-    ]
-    weights = np.nan_to_num(1 / ((course.scatter[unit] * shape) ** 2 + series.doubt**2))
-    values = values - sum(t * size[unit] for t, size in zip(terms.T, course.effects.T, strict=True))
-    return Followed(course, shared, values, weights * np.isfinite(values), faults)
-
-
 def _channel(record: Record, channel: int, values: np.ndarray) -> Followed:
     """Any channel but the current, from each curve's value."""
-    values, shape = _readings(record, channel, values)
+    values, shape = of_readings(record, channel, values)
+    values[record.readings["covered"]] = np.nan
     shared = share(record, values)
     found = common(record, channel, shared, shape)
     own = values - found.unreal[record.readings["round"]]
@@ -152,13 +66,15 @@ def _channel(record: Record, channel: int, values: np.ndarray) -> Followed:
         others = np.where(alone[record.readings["cohort"]], 0, shared.of_others)
         against = against_twins(record, values, values - others)
         own = np.where(record.of_reading("has_temp_cell"), own, against)
-    return _own(record, channel, own, shape * shared.unrest, found)
+    return own_courses(
+        record, channel, own, shape * shared.unrest, found, record.readings["veil"].to_numpy()
+    )
 
 
 def _current(
     record: Record, values: np.ndarray, life: np.ndarray, events: pd.DataFrame
 ) -> tuple[Followed, pd.DataFrame]:
-    values, shape = _readings(record, LIGHT, values)
+    values, shape = of_readings(record, LIGHT, values)
     turn, frost = record.readings["round"].to_numpy(), spells.frosty(record)
     shared = share(record, values)
     # Snow can leave a whole site without a curve to fit.
@@ -177,7 +93,7 @@ def _current(
     snowed = (frost | (lingering > 0)) & (low < -SNOW_ON_ONE) & (record.of_reading("need") > 1)
     own[buried[turn] | (snowed & sensed) | clouded(record, own)] = np.nan
     doubt = np.hypot(DIRT_DOUBT * dirt, SNOW_DOUBT * cover)
-    return _own(record, LIGHT, own, shape * shared.unrest, found, -dirt, doubt), soiling
+    return own_courses(record, LIGHT, own, shape * shared.unrest, found, -dirt, doubt), soiling
 
 
 def _voltage(record: Record, values: np.ndarray) -> tuple[Followed, np.ndarray, np.ndarray]:
@@ -228,10 +144,8 @@ def follow_units(record: Record, events: pd.DataFrame) -> History:
     softer = np.where(record.of_curve("need") > 2, c["nNsVth"] / volt / a, np.nan)
     ideality = channel(IDEALITY, np.log(np.where(softer > 0, softer, np.nan) * smooth))
     ideality.faults[:] = [one for one in ideality.faults if abs(one.size) > SURE_KNEE]
-    held, parts = (
-        np.zeros(len(record.readings)),
-        groupwise.slices(record.readings["unit"], len(record.units)),
-    )
+    held = np.zeros(len(record.readings))
+    parts = groupwise.slices(record.readings["unit"], len(record.units))
     for fault in ideality.faults:
         held[parts[fault.row]] -= fault.loss / CHANNELS[IDEALITY].worth
     scaled = {name: smooth * c[name] / volt for name in ("v_oc", "v_mp")}

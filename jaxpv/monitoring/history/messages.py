@@ -33,6 +33,11 @@ def _day(time: pd.Timestamp) -> str:
 
 
 def _sensor(alert: Any) -> tuple[str, str]:
+    if alert.kind == "silence":
+        return (
+            f"Its {alert.sensor} was missing or stuck from {_day(alert.timestamp)} on.",
+            "Check the sensor and its cable.",
+        )
     change = f"{'lose' if alert.size > 0 else 'gain'} {abs(alert.size):.1f}%"
     when = f"on {_day(alert.timestamp)}" if alert.kind == "step" else "a year"
     if pd.notna(alert.module_id):

@@ -6,12 +6,13 @@ import pandas as pd
 from . import groupwise, voltage_causes
 from .channels import QUANTITIES, VOLTAGE, at_stc
 from .following import History
-from .record import Record
+from .record import FEW, Record
 from .states import States
 
 FEWEST_PEERS = 8
 SPREADS, SPREADS_IN_PART = 2.6, 3.3
 """How many of its peers' standard deviations a unit must be below them: in power, or in one part."""
+WITH_HISTORY = 1.3
 BY_DESIGN = 0.2
 """A length, or a number of strings in parallel, that this share of the peers have is meant."""
 SAME_LENGTH, SAME_WIDTH = 0.012, 0.15
@@ -47,6 +48,8 @@ def outliers(
     misread = np.nan_to_num(voltage_causes.as_loss(warm))
     errors = np.hypot.reduce(states.level_error, axis=1)
     known = units["has_irradiance"] & np.isfinite(history.channels[VOLTAGE].own.sizes[:, 0])
+    # Where a fault can show as a change, being merely weak needs more to be one.
+    wary = np.where((units["need"] > 1) & (units["readings"] > FEW), WITH_HISTORY, 1)
     starts, rows = np.searchsorted(unit, units.index), []
     for at in units[known].groupby("cohort").groups.values():
         if len(at) < FEWEST_PEERS:
@@ -63,7 +66,7 @@ def outliers(
         short = parts.sum(axis=1)
         # Faults are all on one side, so the other shows how sound units differ.
         spreads = [groupwise.MAD * np.median(np.r_[-x[x < 0], 0]) for x in (*parts.T, short)]
-        spread = np.multiply(spreads, 1 + 2 / len(at))
+        spread = np.multiply(spreads, (1 + 2 / len(at)) * wary[at].max())
         far = (short > np.maximum(least, SPREADS * spread[-1])) | (
             (parts > np.maximum(least, SPREADS_IN_PART * spread[:-1])).any(axis=1)
             & (short > least / 2)

@@ -12,11 +12,12 @@ import pandas as pd
 
 from ...calibration.first_estimates import ALPHA
 from ...circuits.weather import CELSIUS_REF, IRRADIANCE_REF, KELVIN_REF
-from . import groupwise
+from . import groupwise, instruments
 from .channels import voltage_law
 from .courses import seasons
 
 IDENTITY = ["site", "inverter", "module_id"]
+SENSORS = {"irradiance": "irradiance", "temp_cell": "temperature"}
 DAYS_A_YEAR = 365.25
 DAY = 86400e6
 """In microseconds."""
@@ -32,6 +33,8 @@ SENSOR_SHARE = 0.2
 """A unit goes without a sensor, or a clock, if fewer of its curves have one."""
 GHOST = 0.08
 """An input with under this share of its neighbours' current has only what leaks into it."""
+COVERED = 0.25
+"""A fall in the logarithm of the current from which snow may have changed the curve's shape."""
 FEW = 20
 """Curves, or rounds. With fewer, a unit's own statistics say less than its cohort's."""
 
@@ -82,11 +85,17 @@ def _units(screened: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     units = groups[[*IDENTITY, "product", "cells_in_series", "named"]].last().reset_index(drop=True)
     units = units.astype(dict.fromkeys([*IDENTITY, "product"], object))
     unit, size = curves["unit"].to_numpy(), len(units)
+    days = np.where(curves["timestamp"].isna(), np.nan, micros[order] / DAY)
+    wrong = instruments.misdated(days, _numbered(units[["site"]])[unit])
+    units["misdated"] = groupwise.count(wrong, unit, size) > 0
+    curves["timestamp"] = curves["timestamp"].mask(wrong)
+    for name in SENSORS:
+        curves[name] = curves[name].mask(instruments.stuck(curves[name].to_numpy(), unit, days))
     whole = (curves[["i_sc", "v_oc", "i_mp", "v_mp"]] > 0).all(axis=1)
     trusted = (curves["trusted"] & whole).to_numpy()
     telling = trusted | (groupwise.count(trusted, unit, size) == 0)[unit]
     complete = whole.to_numpy()
-    for name in ("irradiance", "temp_cell", "timestamp"):
+    for name in (*SENSORS, "timestamp"):
         known = curves[name].notna().to_numpy()
         has = groupwise.mean(known.astype(float), unit, size, telling) >= SENSOR_SHARE
         units[f"has_{name}"], curves[name] = has, curves[name].where(has[unit])
@@ -170,6 +179,22 @@ def _confirmations(units: pd.DataFrame) -> np.ndarray:
     return np.where(units["has_irradiance"], np.select([gap >= 45, gap >= 5], [1, 2], 4), scans)
 
 
+def _add_veil(record: Record) -> None:
+    """`veil`, the logarithm of the share of the light that gets through, for rounds and readings.
+
+    A reading's is less its round's. It is `covered` if it has far less than the readings around it.
+    """
+    readings, unit = record.readings, record.readings["unit"].to_numpy()
+    veil = (
+        np.log(readings["glow"] / readings["suns"].where(readings["suns"] > 0)).fillna(0).to_numpy()
+    )
+    daily = record.units["need"].to_numpy() > 1
+    readings["covered"] = veil < groupwise.running_median(veil, unit, 10 * daily) - COVERED
+    veil, turn = np.where(readings["covered"], np.nan, veil.clip(-1)), readings["round"].to_numpy()
+    shared = np.nan_to_num(groupwise.median(veil, turn, len(record.rounds)))
+    record.rounds["veil"], readings["veil"] = shared, np.nan_to_num(veil - shared[turn])
+
+
 def arrange(screened: pd.DataFrame) -> Record:
     """The record of some whole sites."""
     curves, units = _units(screened)
@@ -201,4 +226,5 @@ def arrange(screened: pd.DataFrame) -> Record:
     record = Record(curves, readings, rounds.reset_index(drop=True), units, cohorts)
     for name in ("suns", "glow", "rise"):
         readings[name] = record.by_reading(curves[name].to_numpy())
+    _add_veil(record)
     return record

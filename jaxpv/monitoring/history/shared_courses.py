@@ -1,5 +1,6 @@
 """What each cohort's rounds share in a channel, and how much of that is really in the units."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ SLOPE_PRIOR = 0.03
 """Of the power a year."""
 NO_THERMOMETER_ERRS = 0.2
 """Of the power. No temperature sensor makes a step as large, even in falling off."""
+LOOSE = 0.02
+"""Of the power. A smaller step, which is 5 K, is within a thermometer's tolerance."""
 WHOLE_YEARS = 1.95
 """From a record this long, each season is compared with itself in other years."""
 LINGERING = 8 / DAYS_A_YEAR
@@ -47,6 +50,19 @@ def _shape(record: Record, shared: Shared, shape: np.ndarray) -> np.ndarray:
     return np.nan_to_num(usual, nan=1) * np.sqrt(0.5 + 0.5 / np.maximum(shared.company, 1))
 
 
+def _thermometer(faults: list[Fault]) -> tuple[list[Fault], np.ndarray | float]:
+    """The steps of a cohort's voltage that are its thermometer's, and all the loss that they feign.
+
+    A loose one's error goes with the sun and the wind, so nothing shared after its step is real.
+    """
+    steps = [replace(one, loss=one.abrupt) for one in faults if one.abrupt.any()]
+    steps = [one for one in steps if abs(one.size) < NO_THERMOMETER_ERRS]
+    since = min((one.first for one in steps if abs(one.size) > LOOSE), default=np.inf)
+    began = {one.first for one in steps}
+    feigned = [one for one in faults if one.first in began or one.first >= since]
+    return steps, sum((one.loss for one in feigned if abs(one.size) < NO_THERMOMETER_ERRS), 0.0)
+
+
 def common(record: Record, channel: int, shared: Shared, shape: np.ndarray) -> Common:
     """For any channel but the current. All that lasts is real, except a step in voltage.
 
@@ -54,17 +70,21 @@ def common(record: Record, channel: int, shared: Shared, shape: np.ndarray) -> C
     """
     cohort, years = (record.rounds[name].to_numpy() for name in ("cohort", "years"))
     size, known = len(record.cohorts), CHANNELS[channel]
-    need, waves = record.cohorts["need"].to_numpy(), seasons(years, 2)
+    need, terms = (
+        record.cohorts["need"].to_numpy(),
+        np.column_stack([seasons(years, 2), record.rounds["veil"]]),
+    )
     long = groupwise.quantile(years, cohort, size, 1) >= WHOLE_YEARS
-    priors = np.outer(np.where(long, 3, 1) * known.season, [0, 1, 1, 0.5, 0.5])
+    priors = np.outer(np.where(long, 3, 1) * known.season, [0, 1, 1, 0.5, 0.5, 0])
+    priors[:, -1] = known.dirt
     priors[:, 0] = np.where(need > 1, SLOPE_PRIOR, SLOPE_PRIOR / 3)
     # A visit's sensors are off as a whole, by more than a few visits can show.
     doubt = np.where(need > 1, 0, known.visit)[cohort]
     scatter = np.full(size, known.scatter)
-    points = cohort, years, shared.value, _shape(record, shared, shape), doubt, waves
+    points = cohort, years, shared.value, _shape(record, shared, shape), doubt, terms
     course = follow(Series(*points, priors, need, np.arange(size), scatter))
     events = course.events(cohort, years)
-    smooth = course.sizes[cohort, 1] * years + (waves * course.effects[cohort]).sum(axis=1)
+    smooth = course.sizes[cohort, 1] * years + (terms * course.effects[cohort]).sum(axis=1)
     enough = shared.company > (1 if channel == VOLTAGE else FEWEST_TO_BLAME)
     unreal = np.where(enough, shared.value - course.sizes[cohort, 0] - events, smooth)
     sensors = []
@@ -72,10 +92,9 @@ def common(record: Record, channel: int, shared: Shared, shape: np.ndarray) -> C
         stepped = (course.kind == STEP).any(axis=1) & (record.cohorts["units"] >= FEWEST_TO_BLAME)
         parts = groupwise.slices(cohort, size)
         for k in np.flatnonzero(stepped & record.cohorts["has_temp_cell"]).tolist():
-            for fault in faults_of(course, k, channel, years[parts[k]]):
-                if fault.stepwise and abs(fault.size) < NO_THERMOMETER_ERRS:
-                    unreal[parts[k]] -= fault.loss
-                    sensors.append(fault)
+            faults, error = _thermometer(faults_of(course, k, channel, years[parts[k]]))
+            unreal[parts[k]] -= error
+            sensors += faults
     return Common(unreal, course.sizes[:, 1], course.covariance[:, 1, 1], sensors)
 
 

@@ -9,12 +9,15 @@ from .channels import LIGHT, VOLTAGE
 from .diagnosis import ALLOWANCE, shared_drifts
 from .following import History
 from .record import Record
+from .shared_courses import LOOSE
 
 DIRTY, CLEAN = 0.05, 0.03
 """A soiling alert opens at the first share of the current, and closes under the second."""
 SHORTEST_SPELL = pd.Timedelta(days=14)
 """Dirt or snow that went sooner is not worth a line once it has gone."""
 SAME_SENSOR = pd.Timedelta(days=21)
+LEAST_ERROR = {LIGHT: 0.015, VOLTAGE: LOOSE}
+"""Of the power. A smaller step is within a sensor's tolerance."""
 _SENSORS = {LIGHT: "irradiance", VOLTAGE: "temperature"}
 COLUMNS = ["site", "timestamp", "closed", "kind", "cause", "size", "loss", "sensor", "peers"]
 
@@ -49,7 +52,7 @@ def _sensors(record: Record, history: History, settings: TrendSettings) -> pd.Da
     for channel, sensor in _SENSORS.items():
         for fault in history.channels[channel].common.sensors:
             times, end = record.rounds["timestamp"].iloc[parts[fault.row]], fault.end
-            if 100 * abs(fault.size) >= ALLOWANCE * settings.step_size:
+            if abs(fault.size) >= max(ALLOWANCE * settings.step_size / 100, LEAST_ERROR[channel]):
                 when = times.iloc[fault.first], times.iloc[end] if end else pd.NaT
                 rows.append((fault.row, *when, "step", -100 * np.expm1(-fault.size), sensor))
     for k in np.flatnonzero(shared_drifts(record, history, settings)).tolist():

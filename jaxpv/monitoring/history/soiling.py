@@ -82,7 +82,8 @@ def _pieces(
     errors = np.sqrt(1 / np.bincount(piece, weights) + WANDER**2)
     ends = start, level, np.hypot(s.start_error, 2 * WANDER), _jumps(s)[1] > LIKELY
     flat = (years[s.stop - 1] - start > LEVEL_FOR) & (s.slope - s.slope_error > -SLOWEST_DIRT / 3)
-    return Pieces(when, value, errors, when - start[stretch], stretch, rate, *ends, flat)
+    joined = (np.abs(_jumps(s)[1]) < SURE) & (start > start[0])
+    return Pieces(when, value, errors, when - start[stretch], stretch, rate, *ends, flat, joined)
 
 
 def _clean_level(p: Pieces, s: Stretches, known: list[float], steps: bool) -> CleanLevel:
@@ -106,11 +107,12 @@ def _clean_level(p: Pieces, s: Stretches, known: list[float], steps: bool) -> Cl
             np.cumsum(s.stop - s.first) > FEWEST_ROUNDS
         )
         possible = np.flatnonzero(possible & (promise > LEAST_SENSOR_STEP / 4))
-        trials = [
-            fit_clean_level(p, [*found.onsets, p.start[k]], [guess, fresh])
-            for k in possible[np.argsort(-promise[possible] * (1 + (jump[possible] < 0)))[:2]]
-        ]
-        trials = [one for one in trials if abs(one.coefficients[-1]) >= LEAST_SENSOR_STEP]
+        trials = []
+        for k in possible[np.argsort(-promise[possible] * (1 + (jump[possible] < 0)))[:2]]:
+            trial = fit_clean_level(p, [*found.onsets, p.start[k]], [guess, fresh])
+            # The jump that was seen must be most of the step.
+            if LEAST_SENSOR_STEP <= trial.coefficients[-1] * np.sign(jump[k]) < 2 * abs(jump[k]):
+                trials.append(trial)
         best = max(trials, key=lambda one: one.likelihood, default=found)
         if best.likelihood < found.likelihood + SENSOR_EVIDENCE:
             break

@@ -1,4 +1,4 @@
-"""Faults that a curve shows by itself, or by its absence: no current, steps, and silence.
+"""Faults that a curve shows by itself, with no need of its parameters: no current, and steps.
 
 Each finder gives a row for each spell: its `unit`, the readings `first` and `end` (−1 while it
 lasts), its `cause`, and the share of the power that it takes as `loss`.
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from . import groupwise
-from .record import DAYS_A_YEAR, GHOST, SUN_HEAT, Record
+from .record import GHOST, SUN_HEAT, Record
 
 UNKNOWN, ALIVE, DEAD = range(3)
 FROST = 4.0
@@ -21,7 +21,8 @@ ODDS, ODDS_AT_A_VISIT = 50.0, 60.0
 """By how much steps must be likelier from a fault than by chance: for each reading, and in all."""
 MENDED_ODDS = 300.0
 """The same for their absence, for each reading of the spell."""
-SILENCE_ODDS, SHORTEST_SILENCE, BEST_ATTENDANCE = 500.0, 5 / DAYS_A_YEAR, 0.97
+USUAL_FILL = 0.75
+"""The fill factor to expect of a cohort that has no smooth curve."""
 COLUMNS = ["unit", "first", "end", "cause", "loss", "share"]
 
 
@@ -48,6 +49,9 @@ def life(record: Record) -> np.ndarray:
     ).to_numpy()
     faint = current < GHOST * groupwise.quantile(current, turn, len(record.rounds), 0.75)[turn]
     dead = curves["state"].isin(["dead", "spare", "spare or dead"]) | faint
+    # Where no unit has current, the noise of a dead one can pass for a curve.
+    silent = groupwise.count(dead.to_numpy(), curves["unit"].to_numpy(), len(record.units)) > 0
+    dead |= curves["noisy"] & (silent & (record.units["n_curves"] == 0)).to_numpy()[curves["unit"]]
     state = pd.Series(np.select([dead, curves["live"]], [DEAD, ALIVE], np.nan))
     return state.groupby(curves["reading"]).last().fillna(UNKNOWN).to_numpy(int)
 
@@ -66,7 +70,8 @@ def dead(record: Record, alive: np.ndarray, snowy: np.ndarray) -> pd.DataFrame:
     found = rows.groupby(run).agg(
         unit=("unit", "first"), first=("index", "first"), end=("end", "last"), n=("end", "size")
     )
-    found = found[found["n"] >= (units["need"].to_numpy()[found["unit"]] + 1) // 2]
+    needed = np.where(units["has_irradiance"], np.minimum(units["need"], 2), units["need"] // 2)
+    found = found[found["n"] >= needed[found["unit"]]]
     return found.assign(cause="open_circuit", loss=1.0, share=1.0)[COLUMNS]
 
 
@@ -75,6 +80,7 @@ def _step_losses(record: Record, fill: np.ndarray) -> np.ndarray:
     curves, cohort = record.curves, record.of_curve("cohort")
     smooth = np.where(curves["smooth"], fill, np.nan)
     usual = groupwise.median(smooth, cohort, len(record.cohorts))[cohort]
+    usual = np.nan_to_num(usual, nan=np.log(USUAL_FILL))
     own = pd.Series(smooth).groupby(curves["unit"]).ffill().to_numpy()
     loss = -np.expm1(fill - np.where(np.isnan(own), usual, own))
     loss = np.where(curves["mismatch_loss"].notna(), curves["mismatch_loss"] / 100, loss)
@@ -162,25 +168,3 @@ def stepped(record: Record, fill: np.ndarray, snowy: np.ndarray) -> pd.DataFrame
             size, share = pd.Series(loss[lately]).mean(), shares[part][first : last + 1].mean()
             rows.append((k, own[first], own[end] if end >= 0 else -1, "mismatch", size, share))
     return pd.DataFrame(rows, columns=COLUMNS)
-
-
-def silent(record: Record) -> pd.DataFrame:
-    """Units that have missed more of their cohort's latest rounds than their habit explains."""
-    curves, readings, rounds = record.curves, record.readings, record.rounds
-    heard = readings[record.by_reading((curves["state"] != "unreadable").to_numpy(float)) > 0]
-    heard = heard.assign(gap=heard.groupby("unit")["years"].diff(), first=heard.index)
-    groups = heard.groupby("unit")
-    found = groups[["first", "cohort", "round", "years"]].last()
-    came, due = groups.size(), found["round"] - groups["round"].first() + 1
-    usual = (came.groupby(found["cohort"]).transform("sum") - came + 1) / (
-        due.groupby(found["cohort"]).transform("sum") - due + 2
-    )
-    attendance = np.minimum(
-        (came + 10 * usual) / (due + 10), np.minimum(came / due, BEST_ATTENDANCE)
-    )
-    latest = heard.groupby("cohort")["round"].max()[found["cohort"]].to_numpy()
-    quiet = rounds["years"].to_numpy()[latest] - found["years"]
-    unlikely = -(latest - found["round"]) * np.log1p(-attendance) > np.log(SILENCE_ODDS)
-    long = quiet >= np.fmax(SHORTEST_SILENCE, 1.5 * groups["gap"].quantile(0.95))
-    found = found[unlikely & long & (came > 1) & record.units["amp"][found.index].notna()]
-    return found.reset_index().assign(end=-1, cause="no_data", loss=np.nan, share=1.0)[COLUMNS]

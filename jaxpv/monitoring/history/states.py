@@ -10,6 +10,7 @@ import pandas as pd
 from . import groupwise
 from .change_points import BEND
 from .channels import CHANNELS, IDEALITY, LENGTH, LIGHT, POWER, VOLTAGE, at_stc
+from .clean_level import USUAL_AGEING
 from .faults import Fault
 from .following import History
 from .record import Record
@@ -71,8 +72,13 @@ def _move_faults(states: States, faults: list[Fault]) -> None:
                 states.by_cause[CIRCUIT_CAUSES.index(cause), row, channel] += change
 
 
-def unit_states(record: Record, history: History, faults: list[Fault]) -> States:
-    """Sum up the courses. A unit with no reading in a channel is taken to be like its cohort."""
+def unit_states(
+    record: Record, history: History, faults: list[Fault], drifting: np.ndarray
+) -> States:
+    """Sum up the courses. A unit with no reading in a channel is taken to be like its cohort.
+
+    Where a cohort's irradiance sensor may be `drifting`, the errors allow for that.
+    """
     units, cohort = record.units, record.units["cohort"].to_numpy()
     start, end = (units[name].fillna(0).to_numpy() for name in ("start", "end"))
     scales = units[["volt", "amp", "knee"]].fillna(1).to_numpy()
@@ -81,7 +87,8 @@ def unit_states(record: Record, history: History, faults: list[Fault]) -> States
     sensed = units["has_irradiance"].to_numpy()
     for channel, (own, common, *_) in enumerate(history.channels[:IDEALITY]):
         known, slope = CHANNELS[channel], common.slope[cohort]
-        doubt = common.variance[cohort] + (channel == LIGHT) * sensed * SENSOR_DRIFT**2
+        drift = np.where(drifting[cohort], 0.6 * (slope - USUAL_AGEING), SENSOR_DRIFT)
+        doubt = common.variance[cohort] + (channel == LIGHT) * sensed * drift**2
         before, bends = own.terms(start), own.kind == BEND
         level, variance = own.estimate(before)
         level = np.where(np.isnan(own.sizes[:, 0]), np.nan, (level + slope * start) / known.worth)

@@ -7,7 +7,8 @@ from ..causes import LOSSES
 from . import groupwise
 from .channels import LIGHT, POWER, at_stc
 from .diagnosis import rated
-from .following import DIRT, History
+from .following import History
+from .own_courses import DIRT
 from .record import DAYS_A_YEAR, IDENTITY, Record
 from .shared_courses import WHOLE_YEARS
 from .states import CIRCUIT_CAUSES, States, circuit_losses
@@ -94,6 +95,9 @@ def _messages(units: pd.DataFrame, unused: np.ndarray, stepped: np.ndarray) -> p
         "can show a loss of photocurrent. ": used & ~units["has_irradiance"],
         "Without temp_cell, its usual temperature counts as 45 °C, and only its neighbours "
         "can show a loss of voltage. ": used & ~units["has_temp_cell"],
+        "Some of its curves are dated years from all the others, and are left out. ": units[
+            "misdated"
+        ],
         "Its mismatch is from the measured key points of its curves. ": stepped,
     }
     message = pd.Series("", units.index)

@@ -1,0 +1,105 @@
+"""The course of each unit in one channel, once what its site shares has been taken out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import groupwise
+from .channels import CHANNELS, LIGHT
+from .courses import Course, Series, follow
+from .faults import Fault, faults_of
+from .record import DIMMEST, Record
+from .shared_courses import WHOLE_YEARS, Common
+
+OWN_AGEING = 0.004
+"""Of the power a year: how like units' slopes differ. A faster loss is a bend at the start."""
+LARGE = 0.015
+"""Of the power. A larger fault is followed again, with its own dependence on the light."""
+RAGGED = 0.05
+"""The share of such a fault that its steps and bends need not follow."""
+DIRT, BY_SUN = 0, 1
+"""The places of two of the terms of a unit's course."""
+
+
+class Followed(NamedTuple):
+    """A channel of every unit, in shares of the power.
+
+    Attributes:
+        own, common: A unit's course is its own plus its cohort's slope.
+        values, weights: Of each reading, as that unit's own.
+    """
+
+    own: Course
+    common: Common
+    values: np.ndarray
+    weights: np.ndarray
+    faults: list[Fault]
+
+    def path(self, record: Record) -> np.ndarray:
+        """The whole course at each reading."""
+        unit, cohort, years = (record.readings[n].to_numpy() for n in ("unit", "cohort", "years"))
+        level, slope = np.nan_to_num(self.own.sizes[unit, :2].T)
+        return level + (slope + self.common.slope[cohort]) * years + self.own.events(unit, years)
+
+
+def of_readings(record: Record, channel: int, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each reading's mean, and its noise up to a factor. A day's curves share some of theirs."""
+    known = CHANNELS[channel]
+    weights = record.curves["suns"].to_numpy().clip(DIMMEST, 1) ** (-2 * known.dimming)
+    weights = np.where(np.isfinite(values), weights, 0)
+    reading, size = record.curves["reading"].to_numpy(), len(record.readings)
+    count, total = np.bincount(reading, weights > 0, size), np.bincount(reading, weights, size)
+    shape = np.sqrt((0.7 + 0.3 * count) / np.where(count > 0, total, np.nan))
+    return known.worth * record.by_reading(values, weights), shape
+
+
+def own_courses(
+    record: Record,
+    channel: int,
+    values: np.ndarray,
+    shape: np.ndarray,
+    shared: Common,
+    dirt: np.ndarray,
+    doubt: np.ndarray | float = 0.0,
+) -> Followed:
+    """The units' courses, from readings that have been rid of what is not their own."""
+    readings, units, known = record.readings, record.units, CHANNELS[channel]
+    unit, years = readings["unit"].to_numpy(), readings["years"].to_numpy()
+    light = np.nan_to_num(readings["suns"].to_numpy(), nan=1) - 1
+    heat = np.nan_to_num(readings["rise"].to_numpy()) / 25
+    waves = readings["sine"].to_numpy(), readings["cosine"].to_numpy()
+    terms = np.stack([dirt, 0 * years, light, heat, *waves]).T
+    priors = np.tile([OWN_AGEING, known.dirt, 1, 0.005, 0.002, 0, 0], (len(units), 1))
+    priors[:, -2:] = known.season * np.where(units[["years"]] >= WHOLE_YEARS, 1.5, 0.3)
+    if channel != LIGHT:
+        priors[:, 0] /= 2
+    # Where one of a string's last two scans tells nothing, the other must do.
+    late = groupwise.places(unit) >= np.bincount(unit)[unit] - 2
+    spoilt = groupwise.count(late & np.isnan(values), unit, len(units)) > 0
+    need = np.where(spoilt & ~units["has_irradiance"] & (units["need"] == 2), 1, units["need"])
+    rows = priors, need, units["cohort"].to_numpy()
+    scatter = np.full(len(units), known.scatter)
+    series = Series(unit, years, values, shape, doubt + 0 * years, terms, *rows, scatter)
+    course = follow(series)
+    path = course.events(unit, years)
+    large = (groupwise.count(np.abs(path) > LARGE, unit, len(units)) > 0) & (units["need"] > 1)
+    large = (large & units["has_irradiance"]).to_numpy()
+    if channel != LIGHT and large.any():
+        # The term is centred, or it could stand in for the fault itself.
+        usual = np.nan_to_num(groupwise.mean(light, unit, len(units), np.abs(path)))
+        terms[:, BY_SUN] = path * (light - usual[unit])
+        series = series._replace(doubt=np.hypot(series.doubt, RAGGED * path))
+        for whole, part in zip(course, follow(series.only(large[unit])), strict=True):
+            whole[large] = part[large]
+        at_one_sun = np.clip(1 - course.effects[:, BY_SUN] * usual, 0.5, 2)
+        course.sizes[:, 2:] *= at_one_sun[:, None]
+        values = values + path * (at_one_sun[unit] - 1)
+    parts = groupwise.slices(unit, len(units))
+    faults = [
+        fault
+        for k in np.flatnonzero(course.kind.any(axis=1)).tolist()
+        for fault in faults_of(course, k, channel, years[parts[k]])
+    ]
+    weights = np.nan_to_num(1 / ((course.scatter[unit] * shape) ** 2 + series.doubt**2))
+    values = values - sum(t * size[unit] for t, size in zip(terms.T, course.effects.T, strict=True))
+    return Followed(course, shared, values, weights * np.isfinite(values), faults)
