@@ -21,6 +21,9 @@ from tests.monitoring import field
 from tests.monitoring.dealt import deal
 from tests.monitoring.planted import planted_fits
 
+FORMAT_1 = {"jaxpv": '{"format_version": 1, "jaxpv_version": "0.1.0", "settings": {}}'}
+"""The stamp of a store that every version opens."""
+
 
 def daily_ratios(fits):
     """Each module's trusted curves over PVWatts with a fitted temperature coefficient, by day."""
@@ -142,7 +145,7 @@ def at_scale():
                     fits.assign(site=(fits["module"] // size).astype(str)),
                 )
                 for k, part in enumerate(np.array_split(np.arange(len(fits)), 20)):
-                    table = pa.Table.from_pandas(sited.iloc[part])
+                    table = pa.Table.from_pandas(sited.iloc[part]).replace_schema_metadata(FORMAT_1)
                     (folder := Path(store, "fits")).mkdir(parents=True, exist_ok=True)
                     pq.write_table(table, folder / f"{k}.parquet")
                 options = {"env": environment(root, f"{scratch}/cache-{version}"), "cwd": scratch}

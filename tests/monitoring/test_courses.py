@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import jaxpv
+from jaxpv.monitoring.causes import LOSSES
 from jaxpv.monitoring.history import dry_spells, groupwise
 from jaxpv.monitoring.history.change_points import BEND, STEP
 from jaxpv.monitoring.history.courses import Series, follow
+from tests.monitoring.planted import planted_fits
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -62,3 +65,31 @@ def test_a_saw_tooth_is_cut_at_its_cleanings(seed):
     found = dry_spells.cut(days / 365, rng.normal(-dirt, noise), noise, np.empty(0, int))
     assert set(cleanings) <= set(found.first) and len(found.first) <= 7
     assert np.abs(found.line(days / 365) + dirt).mean() < 0.002
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_any_jumble_of_fits_gives_tables_that_add_up(seed):
+    rng = np.random.default_rng(seed)
+    days = np.sort(rng.uniform(0, rng.choice([1, 40, 1500]), rng.choice([1, 3, 12, 150])))
+    fits = planted_fits(int(rng.choice([1, 2, 9])), days, seed)
+    for names in (
+        ["i_sc", "i_mp"],
+        ["v_oc", "v_mp"],
+        ["v_mp"],
+        ["resistance_shunt"],
+        ["irradiance"],
+    ):
+        changes = (rng.random(len(fits)) < 0.03) * rng.normal(0, 0.1, len(fits))
+        fits[names] = fits[names].mul(
+            np.exp(fits.assign(x=changes).groupby("module")["x"].cumsum()), axis=0
+        )
+    for name in ("irradiance", "temp_cell", "timestamp", "i_sc"):
+        fits[name] = fits[name].mask(rng.random(len(fits)) < rng.choice([0, 0, 0, 0.2, 1]))
+    found = jaxpv.trends(fits.assign(status=rng.choice(["ok"] * 9 + ["rejected"], len(fits))))
+    modules = found.modules
+    assert (modules["n_curves"] + modules["n_excluded"]).sum() == len(fits)
+    assert found.alerts["alert_id"].is_unique
+    assert modules["n_alerts"].sum() == found.open_alerts["module_id"].count()
+    parts = modules[[f"loss_{cause}" for cause in LOSSES]].sum(axis=1, skipna=False)
+    np.testing.assert_allclose(parts, modules["loss"], atol=1e-6)

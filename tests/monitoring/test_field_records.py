@@ -48,8 +48,9 @@ def test_a_plant_s_faults_have_their_causes_states_and_losses(options):
 
 
 @pytest.mark.exhaustive
-def test_a_plant_s_faults_are_found_from_its_curves():
-    made = field.plant(4, 24, 500, curves=True).fitted(jaxpv.fit)
+@pytest.mark.parametrize("modules", [1, 18])
+def test_a_plant_s_faults_are_found_from_its_curves(modules):
+    made = field.plant(4, 24, 500, modules=modules, curves=True).fitted(jaxpv.fit)
     assert scored(field.score.plant, made)["right"] >= 0.9
 
 

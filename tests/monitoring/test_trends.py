@@ -193,3 +193,13 @@ def test_one_wrong_clock_spoils_nothing(year):
     found = jaxpv.trends(fits)
     assert found.alerts.empty and "dated years" in found.modules["message"][0]
     np.testing.assert_allclose(found.modules["rate"], -0.5, atol=0.2)
+
+
+def test_a_module_washed_alone_has_less_dirt_and_no_gain():
+    def change(t):
+        washed = np.where((t["module"] == 0) & (t["day"] > 1050), 1050, t["day"] // 300 * 300)
+        t["photocurrent"] *= 1 - 0.0005 * (t["day"] - washed)
+
+    modules = jaxpv.trends(planted_fits(6, THREE_YEARS, rate=0, change=change)).modules
+    np.testing.assert_allclose(modules["soiling_loss"], [2.25] + [9.75] * 5, atol=1.5)
+    np.testing.assert_allclose(modules["loss"], 0, atol=1.2)

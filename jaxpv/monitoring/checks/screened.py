@@ -16,7 +16,7 @@ LABELS = ("module_id", "site", "inverter", "product")
 KEY_POINTS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp")
 _NUMBERS = (
     *("irradiance", "temp_cell", "cells_in_series", *KEY_POINTS),
-    *("nNsVth", "resistance_shunt", "mismatch_loss"),
+    *("nNsVth", "resistance_shunt", "mismatch_loss", "rmse"),
 )
 _FLAGS = ("stepped", "poor_fit", "noisy", "light_changed")
 READ = (

@@ -35,6 +35,20 @@ def spell_alerts(spells: pd.DataFrame) -> pd.DataFrame:
     return spells.assign(kind=spells["cause"].map(_SPELLS), size=100 * spells["share"])
 
 
+def one_mismatch(found: pd.DataFrame) -> pd.DataFrame:
+    """Join a unit's mismatches that overlap: a small step is flagged in some curves and not in others."""
+    steps = found[found["cause"] == "mismatch"].sort_values(["unit", "first"])
+    end = steps["end"].where(steps["end"] >= 0, np.inf).astype(float)
+    reached = end.groupby(steps["unit"]).cummax().groupby(steps["unit"]).shift()
+    fault = (~(steps["first"] <= reached + 1)).cumsum()
+    last = end.groupby(fault).transform("max")
+    steps = steps.assign(
+        end=last.where(np.isfinite(last), -1), first=steps["first"].groupby(fault).transform("min")
+    )
+    kept = steps.sort_values("loss").groupby(fault).tail(1)
+    return stacked([found[found["cause"] != "mismatch"], kept])
+
+
 def _of_units(record: Record, found: pd.DataFrame, power: np.ndarray) -> pd.DataFrame:
     unit, first, end = (found[name].to_numpy(int) for name in ("unit", "first", "end"))
     times, units = record.readings["timestamp"], record.readings["unit"].to_numpy()

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..settings import TrendSettings
 from . import diagnosis, silences, spells
-from .alerts import alerts_table, spell_alerts, stacked
+from .alerts import alerts_table, one_mismatch, spell_alerts, stacked
 from .following import follow_units
 from .outliers import outliers
 from .record import IDENTITY, arrange
@@ -61,7 +61,9 @@ def analyse(
     tables = {
         "trends": trends_table(record, history, states, dirt, settings.window),
         "rates": rates_table(record, states),
-        "alerts": alerts_table(record, stacked([found, odd]), of_sites, power, earlier, events),
+        "alerts": alerts_table(
+            record, one_mismatch(stacked([found, odd])), of_sites, power, earlier, events
+        ),
     }
     tables["modules"] = unit_table(record, lost, dirt, tables, settings.power_threshold)
     tables["soiling"] = soiling

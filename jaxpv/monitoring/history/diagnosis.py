@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..settings import TrendSettings
-from . import groupwise, twins
+from . import groupwise, look_alikes, twins
 from .channels import CHANNELS, IDEALITY, LIGHT, SERIES, SHUNT, VOLTAGE
 from .faults import MINOR, TOGETHER, Fault
 from .following import History
@@ -118,7 +118,7 @@ def _explains(one: Fault, other: Fault) -> bool:
     share = abs(other.size / one.size)
     if other.cause == one.cause and not (one.stepwise and other.stepwise):
         return max(one.first, other.first) < min(x.end or len(x.loss) for x in (one, other))
-    if other.cause in ("sensor", "bypass_diode") or not _concurrent(one, other):
+    if other.cause in ("sensor", "soiling", "bypass_diode") or not _concurrent(one, other):
         return False
     if other.channel == LIGHT and one.channel != LIGHT:
         return share < SIDE_EFFECT and abs(other.size) < 2 * LEAST_BY_RECORD["visits"][LIGHT]
@@ -133,6 +133,7 @@ def _explains(one: Fault, other: Fault) -> bool:
 def merged(record: Record, history: History, settings: TrendSettings) -> list[Fault]:
     """Every unit's faults, each with the changes in other channels that are part of it."""
     by_unit = defaultdict(list)
+    look_alikes.find_cleanings(record, history)
     for fault in [one for followed in history.channels for one in followed.faults]:
         by_unit[fault.row].append(fault)
     for fault in _slopes(record, history, settings):
@@ -148,6 +149,7 @@ def merged(record: Record, history: History, settings: TrendSettings) -> list[Fa
             owner = next((one for one in kept if _explains(one, fault)), None)
             (owner.effects if owner else kept).append(fault)
         found += kept
+    look_alikes.find_notches(record, found)
     return found
 
 

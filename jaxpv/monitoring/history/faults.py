@@ -66,7 +66,8 @@ class Fault:
         """The reading at which it was first seen mended, if it has stayed so."""
         size = self.size
         last = np.flatnonzero(self.total * np.sign(size) >= min(MENDED * abs(size), LEFT_OVER))[-1]
-        return int(last) + 1 if last + 1 < len(self.loss) else None
+        end = max(int(last), self.first) + 1
+        return end if end < len(self.loss) else None
 
     def change(self, at: int) -> np.ndarray:
         """What it and its effects add to the unit's state at a reading."""

@@ -21,6 +21,7 @@ _CAUSES = {
         "more recombination, which lowers the voltage",
         "Take an electroluminescence image.",
     ),
+    "mismatch": ("a notch in its curve", "Look for new shade, uneven soiling or cracked cells."),
     "bypass_diode": (
         "lost substrings",
         "Look for a shorted bypass diode, an open substring or a bridged module.",
@@ -61,7 +62,7 @@ def _finding(alert: Any) -> tuple[str, str]:
     day = _day(alert.timestamp)
     if alert.cause == "sensor":
         return _sensor(alert)
-    if alert.cause in _CAUSES:
+    if alert.cause in _CAUSES and alert.kind != "mismatch":
         what, advice = _CAUSES[alert.cause]
         seen = {
             "step": f"Lost {alert.size:.1f}% of its power on {day}",
@@ -73,7 +74,7 @@ def _finding(alert: Any) -> tuple[str, str]:
     return {
         "mismatch": (
             f"From {day} on, {alert.size:.0f}% of its curves were stepped{cost}.",
-            "Look for new shade, uneven soiling or cracked cells.",
+            _CAUSES["mismatch"][1],
         ),
         "open_circuit": (
             f"It gave no current from {day} on.",

@@ -16,7 +16,14 @@ from .following import History
 from .record import Record
 from .soiling import SENSOR_DRIFT
 
-CIRCUIT_CAUSES = ("series_resistance", "shunt", "photocurrent", "recombination", "bypass_diode")
+CIRCUIT_CAUSES = (
+    "series_resistance",
+    "shunt",
+    "photocurrent",
+    "recombination",
+    "bypass_diode",
+    "mismatch",
+)
 USUAL = np.array([0, 0, 0.07, 0.01])
 """The first four channels of a typical module, for a cohort with no smooth curve."""
 
@@ -67,8 +74,8 @@ def _move_faults(states: States, faults: list[Fault]) -> None:
                 states.gradual[row, channel] -= gradual
                 states.slope[row, channel] -= growth
                 channel = LENGTH
-            if one.cause != "sensor":
-                cause = known.cause if fault.cause == "sensor" else fault.cause
+            if one.cause in CIRCUIT_CAUSES:
+                cause = fault.cause if fault.cause in CIRCUIT_CAUSES else known.cause
                 states.by_cause[CIRCUIT_CAUSES.index(cause), row, channel] += change
 
 

@@ -35,9 +35,12 @@ def unit_soiling(record: Record, history: History) -> np.ndarray:
     unit, turn = (record.readings[name].to_numpy() for name in ("unit", "round"))
     known = history.soiling[["dirt", "cover"]].groupby(record.rounds["cohort"]).ffill()
     dirt, cover = known.to_numpy()[turn].T
-    return np.clip(
-        dirt * (1 + history.channels[LIGHT].own.effects[unit, DIRT] * (cover == 0)), 0, 1
-    )
+    dirt = dirt * (1 + history.channels[LIGHT].own.effects[unit, DIRT] * (cover == 0))
+    parts = groupwise.slices(unit, len(record.units))
+    for fault in history.channels[LIGHT].faults:
+        if fault.cause == "soiling":
+            dirt[parts[fault.row]] = 1 - (1 - dirt[parts[fault.row]]) * np.exp(-fault.loss)
+    return np.clip(dirt, 0, 1)
 
 
 def losses(record: Record, states: States, spells: pd.DataFrame) -> pd.DataFrame:
@@ -53,8 +56,8 @@ def losses(record: Record, states: States, spells: pd.DataFrame) -> pd.DataFrame
         own = lasting[lasting["cause"] == cause].set_index("unit")["loss"].astype(float)
         share = own.reindex(units.index).fillna(0)
         changed = changed | units.index.isin(own.index)
-        found[cause], left = left * share, left * (1 - share)
-        error = np.hypot(error * (1 - share), MISMATCH_ERROR * found[cause] * (cause == "mismatch"))
+        error = np.hypot(error * (1 - share), MISMATCH_ERROR * left * share * (cause == "mismatch"))
+        found[cause], left = found.get(cause, 0) + left * share, left * (1 - share)
     shares = found[list(LOSSES)].add_prefix("loss_").assign(loss=1 - left)
     shares["loss_low"] = shares["loss"] - MARGIN * error
     shares["loss_high"] = np.minimum(shares["loss"] + MARGIN * error, 1)
