@@ -1,9 +1,11 @@
 """`jaxpv.trends` on field-like records, beside RdTools, and beside the first release for speed."""
 
 import contextlib
+import shutil
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import rdtools
 import rdtools.soiling
-from common import DATA, JAXPV, environment, measured, show, versions
+from common import DATA, JAXPV, environment, measured, show, timed, versions
+from playwright.sync_api import sync_playwright
 
 import jaxpv
 
@@ -20,6 +23,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.monitoring import field
 from tests.monitoring.dealt import deal
 from tests.monitoring.planted import planted_fits
+from tests.monitoring.stores import stored
 
 FORMAT_1 = {"jaxpv": '{"format_version": 1, "jaxpv_version": "0.1.0", "settings": {}}'}
 """The stamp of a store that every version opens."""
@@ -154,8 +158,26 @@ def at_scale():
     show("jaxpv trends on 1,000 modules with 1,000 fits each", rows)
 
 
+def report():
+    def change(t):
+        t["resistance_series"] += 0.3 * (t["module"] % 3 == 0) * (t["day"] > 500)
+
+    fits, rows = planted_fits(10_000, np.arange(0, 1095, 30), change=change), []
+    for sites in (1, 1000):
+        with tempfile.TemporaryDirectory() as store, sync_playwright() as playwright:
+            stored(fits.assign(site=(fits["module"] // (10_000 // sites)).astype(str)), store)
+            found, analysis = timed(partial(jaxpv.trends, store))
+            page, build = timed(partial(jaxpv.report, store))
+            tab = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+            opening = timed(partial(tab.goto, Path(page).as_uri()))[1]
+            times = {"trends, s": analysis, "report, s": build, "opening, s": opening}
+            size = Path(page).stat().st_size / 1e6
+            rows.append({"sites": sites, "alerts": len(found.alerts), **times, "MB": size})
+    show("10,000 units with 37 fits each, a third of them faulty", rows)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in (at_scale, soiled, in_the_field, *[real_curves] * DATA.is_dir()):
+    for part in (at_scale, report, soiled, in_the_field, *[real_curves] * DATA.is_dir()):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
