@@ -84,9 +84,18 @@ def predict(
         save_table(jaxpv.energy(table, timezone=reading["timezone"] or "UTC"), energy, given)
         options.report_written(energy)
     if "timestamp" in table and table["timestamp"].nunique() > 1:
-        totals = jaxpv.energy(table, None)[:10]
-        totals = totals.rename(columns={"insolation": "kWh/m²", "energy": "kWh"})
+        totals = jaxpv.energy(table, None)
+        missing, bridged = totals.pop("hours_missing").max(), totals.pop("hours_bridged").max()
+        totals = totals[:10].rename(columns={"insolation": "kWh/m²", "energy": "kWh"})
         click.echo(f"\n{totals.to_string(index=False, float_format='{:.5g}'.format)}")
+        if missing:
+            click.echo(
+                f"Gaps and rejected rows leave up to {missing:.5g} h out of a module's energy."
+            )
+        if bridged:
+            click.echo(
+                f"For up to {bridged:.5g} h, a missing reading is taken from the one before."
+            )
 
 
 @click.command()

@@ -1,5 +1,6 @@
 """`jaxpv.predict` and `jaxpv.energy`."""
 
+import warnings
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,7 +9,7 @@ import pandas as pd
 from jax import Array
 
 from ..circuits.keypoints import KEY_POINTS, key_points
-from ..circuits.models import SINGLE_DIODE, ZERO_CELSIUS, Circuit
+from ..circuits.models import SINGLE_DIODE, Circuit
 from ..circuits.solver import current_at
 from ..circuits.weather import (
     CELSIUS_REF,
@@ -17,19 +18,16 @@ from ..circuits.weather import (
     RECOMBINATION,
     THIN_FILM,
     Law,
-    cell_temperature,
 )
 from ..errors import InputError, UsageError
 from ..readers.options import ReadOptions
 from ..runtime.device import find_devices
-from .model_tables import Source, matched, place_of, read_frame, read_models
+from .conditions import read_conditions
+from .durations import durations
+from .model_tables import Source, matched, place_of, read_models
 
 OPEN_RACK = (-3.56, -0.075)
 """The Sandia temperature model's a and b for a glass and polymer module on an open rack."""
-USUAL_WIND = 1
-"""m/s, where none is given: the wind at which nominal operating temperatures are stated."""
-LONGEST_STEP = 3
-"""In usual steps. A reading bridges up to two missing ones; a longer wait is a gap."""
 
 
 def _columns(law: Law, circuit: Circuit) -> list[str]:
@@ -52,18 +50,6 @@ def _operate(
         found["voltage"] = found["v_oc"] * jnp.linspace(0, 1, points)
         found["current"] = current_at(circuit, found["voltage"], p)
     return found
-
-
-def _with_cell_temperature(
-    rows: pd.DataFrame, mounting: tuple[float, float], place: str
-) -> pd.DataFrame:
-    if "temp_cell" not in rows and "temp_air" not in rows:
-        raise InputError(f"{place}: add the column temp_cell, or temp_air and wind_speed.")
-    names = ["irradiance", "temp_air", "wind_speed", "temp_cell"]
-    given = rows.reindex(columns=names).astype(float)
-    light, wind = given["irradiance"].clip(lower=0), given["wind_speed"].fillna(USUAL_WIND)
-    modelled = cell_temperature(light, given["temp_air"], wind, *mounting)
-    return rows.assign(temp_cell=given["temp_cell"].fillna(modelled))
 
 
 def operate_rows(
@@ -113,7 +99,8 @@ def predict(
 
     Returns:
         The conditions in their order, with `status`, `message`, the five parameters, the key
-        points and `p_mp_stc`. Irradiance below zero counts as darkness. If a model has
+        points and `p_mp_stc`. Irradiance a little below zero counts as darkness. Impossible
+        weather, such as −999, becomes null, and a warning counts it. If a model has
         thin-film recombination, `d2mutau` and `NsVbi` complete the five parameters.
     """
     if points < 0 or points == 1:
@@ -124,14 +111,12 @@ def predict(
             f"{place_of(models, 'The models')}: a single curve's fit holds only in its own weather. "
             "Make a model with jaxpv calibrate or jaxpv datasheet."
         )
-    rows = _with_cell_temperature(
-        read_frame(conditions, ("irradiance",), ReadOptions(**reading)), mounting, place
-    )
+    rows = read_conditions(conditions, ReadOptions(**reading), mounting, place)
     if "module_id" not in rows:
         rows = known[["name"]].set_axis(["module_id"], axis=1).merge(rows, "cross")
     chosen = matched(known, rows, place)
     weather = np.column_stack([rows["irradiance"].astype(float).clip(lower=0), rows["temp_cell"]])
-    sound = np.isfinite(weather).all(axis=1) & (weather[:, 1] > -ZERO_CELSIUS)
+    sound = np.isfinite(weather).all(axis=1)
     faults = {
         "the module has no usable model": ~chosen["usable"],
         "the weather is missing or impossible": ~sound,
@@ -143,21 +128,13 @@ def predict(
     return rows.assign(status=np.where(message == "", "ok", "rejected"), message=message, **columns)
 
 
-def _durations(time: pd.Series, module: pd.Series) -> pd.Series:
-    """The hours that each reading lasts, for times in rising order."""
-    seconds_to_next = -time.groupby(module).diff(-1).dt.total_seconds()
-    step = seconds_to_next / 3600
-    usual = step.where(step > 0).groupby(module).transform("median")
-    return step.where(step <= LONGEST_STEP * usual, usual)
-
-
 def energy(
     predictions: pd.DataFrame, period: str | None = "D", timezone: str = "UTC"
 ) -> pd.DataFrame:
     """Each module's energy and performance ratio over a weather series.
 
     A reading lasts until the next. Before a gap of over three usual steps, and at the end, it
-    lasts one usual step: gaps are not filled in.
+    lasts one usual step: gaps are not filled in. The usual step is that of the readings nearby.
 
     Args:
         predictions: From `jaxpv.predict`, for conditions with a `timestamp`.
@@ -167,12 +144,18 @@ def energy(
     Returns:
         `module_id`, `period`, `hours`, `insolation` in kWh/m², `energy` in kWh, and
         `performance_ratio`: the energy over what the module's STC efficiency would give.
+        `hours_missing` is the time left out, in gaps that begin in the period and on rejected
+        rows. `hours_bridged` is the part of `hours` in which a reading stood in for missing ones.
     """
     if "timestamp" not in predictions or predictions["timestamp"].isna().all():
         raise InputError("Energy needs conditions with a timestamp column.")
-    rows = predictions.dropna(subset="timestamp").sort_values("timestamp", kind="stable")
+    if untimed := predictions["timestamp"].isna().sum():
+        warnings.warn(f"Energy leaves out the rows without a timestamp: {untimed:,}.", stacklevel=2)
+    rows = predictions.dropna(subset="timestamp")
+    rows = rows.sort_values("timestamp", kind="stable", ignore_index=True)
     time, module = pd.to_datetime(rows["timestamp"], utc=True), rows["module_id"].fillna("module")
-    hours = _durations(time, module) * rows["p_mp"].notna()
+    spans, known = durations(time, module), rows["p_mp"].notna()
+    hours = spans["hours"] * known
     suns = rows["irradiance"].clip(lower=0) / IRRADIANCE_REF
     # Rates, which hours turn into h, kWh/m² (one sun is 1 kW/m²), kWh and kWh.
     parts = {
@@ -186,6 +169,9 @@ def energy(
         local = time.dt.tz_convert(timezone).dt.tz_localize(None)
         keys.append(local.dt.to_period(period).astype(str).rename("period"))
     amounts = pd.DataFrame({name: hours * part for name, part in parts.items()})
+    amounts["hours_missing"] = spans["gap"] + spans["hours"] * ~known
+    amounts["hours_bridged"] = spans["bridged"] * known
     sums = amounts.groupby(keys).sum(min_count=1)
-    sums["performance_ratio"] = sums["energy"] / sums.pop("ideal")
+    ratio = sums["energy"] / sums.pop("ideal")
+    sums.insert(list(sums).index("energy") + 1, "performance_ratio", ratio)
     return sums.reset_index()

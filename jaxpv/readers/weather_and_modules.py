@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..data.native_form import concatenate, put
+from ..data.sensors import count_impossible, without_impossible
 from ..errors import InputError
 from .options import ReadOptions
 from .side_tables import read_table, side_options
@@ -36,6 +37,10 @@ class Joins:
             own, notes = side_options(options, "weather."), list[str]()
             weather = read_table(options.weather, ["timestamp"], own, notes)
             self.doubts = [f"{n} in {options.weather}" for n in notes if n.startswith("warning")]
+            weather, impossible = without_impossible(weather)
+            self.doubts += [
+                f"warning: {n}" for n in count_impossible(impossible, f"{options.weather}")
+            ]
             self.weather = weather.filter(pc.is_valid(weather["timestamp"])).sort_by("timestamp")
         if options.modules:
             self.modules = read_table(

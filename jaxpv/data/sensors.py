@@ -1,0 +1,44 @@
+"""What weather can be, so that a logger's code for a missing value is not taken for a reading."""
+
+import numpy as np
+import pyarrow as pa
+
+from .native_form import floats
+
+POSSIBLE = {
+    # A pyranometer reads a little below zero at night; the edge of a cloud adds to full sunlight.
+    "irradiance": (-50, 2000, "W/m²"),
+    # The records on Earth are −89 and 57 °C, and a shield in the sun reads somewhat high.
+    "temp_air": (-90, 70, "°C"),
+    # An encapsulant melts before this.
+    "temp_cell": (-90, 150, "°C"),
+    # An anemometer at rest may have a small offset; the top is a hurricane of the highest class.
+    "wind_speed": (-1, 75, "m/s"),
+}
+"""The lowest and highest reading of each column. Codes such as −99.9 and 9999 lie outside."""
+
+
+def without_impossible(table: pa.Table) -> tuple[pa.Table, dict[str, np.ndarray]]:
+    """The table with nulls for its impossible weather; and the rows, for columns that had any."""
+    found = {}
+    for name, (low, high, _) in POSSIBLE.items():
+        if name in table.column_names:
+            values = floats(table[name])
+            if (bad := (values < low) | (values > high)).any():
+                found[name] = bad
+                kept = pa.array(np.where(bad, np.nan, values), from_pandas=True)
+                table = table.set_column(table.column_names.index(name), name, kept)
+    return table, found
+
+
+def count_impossible(found: dict[str, np.ndarray], place: str) -> list[str]:
+    """A remark on each column that `without_impossible` found."""
+    remarks = []
+    for name, bad in found.items():
+        low, high, unit = POSSIBLE[name]
+        remarks.append(
+            f"{name} is outside {low} to {high} {unit} on {bad.sum():,} of {len(bad):,} rows of "
+            f"{place}, first on row {bad.argmax() + 1}, and is taken as missing there; "
+            "if those are readings, check the column's unit"
+        )
+    return remarks
