@@ -30,6 +30,7 @@ FLAGS = (
     "per_cm2",
     "light_changed",
     "mismatch_lower_bound",
+    "gap_at_knee",
 )
 LOW_LIGHT = 150.0
 STATUSES = ("ok", "not_converged", "rejected")

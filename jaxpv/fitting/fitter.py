@@ -22,6 +22,7 @@ from .coordinates import make_box
 from .default_fit import fit_by_default
 from .descent import Task
 from .fits_table import Results
+from .knee import gap_at_knee
 from .limits import check_for_groups, checked_limits, limitable, limits_per_curve
 from .methods import LOCAL, Method
 from .objectives import objective_named
@@ -120,6 +121,7 @@ class Fitter:
         if self.reported.groups:
             seeds = _seeds(curves, self.settings.seed, 0 if runs is None else runs)
             self._add_groups(results, lists, widths, thermal, seeds)
+        results.columns["gap_at_knee"] = gap_at_knee(lists, results.columns)
         return results.table(curves, self.reported, thermal)
 
     def _add_groups(
