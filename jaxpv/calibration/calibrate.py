@@ -24,6 +24,7 @@ from ..readers.formats.pan import pan_files
 from ..readers.read_curves import Inputs
 from ..runtime.device import Device, share_out
 from .batches import Batch, calibrate_batch
+from .cell_count import count_note, rescale_limits
 from .datasheet import read_sheets
 from .first_estimates import LEAST_IRRADIANCE_RATIO, LEAST_KELVIN_SPAN, estimates, screened, starts
 from .matrix_fit import calibrate_matrices
@@ -226,6 +227,7 @@ def _limits(
         held[name] = blind & given.isna() & (low < high)
         limits[:, k] = ranges.get(name, given.to_numpy()[:, None])
         limits[held[name], k] = begin[name][held[name]].clip(low, high).to_numpy()[:, None]
+    rescale_limits(law, found, limits)
     return limits, held
 
 
@@ -256,8 +258,12 @@ def _message(
     law: Law, found: pd.Series, undetermined: list[str], converged: bool, what: str
 ) -> str:
     if np.isnan(found["i_sc"]):
-        return "no curve is usable: each is rejected, stepped, dark, or without sound weather"
+        return (
+            "no curve is usable: each is rejected, stepped, dark, or without sound weather "
+            "or points near its knee"
+        )
     light, heat = f"{LEAST_IRRADIANCE_RATIO - 1:.0%}", f"{LEAST_KELVIN_SPAN} °C"
+    miscount = count_note(found["v_oc"], found["cells"])
     notes = {
         f"the {what} span too little irradiance (under {light})": found["one_irradiance"],
         f"the {what} span too little temperature (under {heat})": found["one_temperature"],
@@ -266,6 +272,7 @@ def _message(
         "cells_in_series is a guess, which scales gamma_ref and EgRef but no prediction": (
             "cells_in_series" in law.names and np.isnan(found["cells"])
         ),
+        miscount: miscount,
         "the search stopped before it converged": not converged,
     }
     return "; ".join(note for note, applies in notes.items() if applies)
