@@ -10,6 +10,8 @@ from ..readers.reader import from_frame
 
 FEWEST_CURRENTS = 3
 """With fewer distinct or shared currents, the sweeps give no more than a straight line."""
+CURRENT_SCATTER = 0.01
+"""The share by which noise and a drift in the light may put one sweep's current above another's."""
 
 
 def _only_curve(curves: pd.DataFrame, role: str) -> tuple[pd.Series, np.ndarray, np.ndarray]:
@@ -38,6 +40,21 @@ def _unshaded_at(
     return shared, PchipInterpolator(levels, mean_voltage)(current[shared])
 
 
+def _check_order(*sweeps: tuple[np.ndarray, np.ndarray]) -> None:
+    """Shade can only lower the current, so the first sweep's mean must not exceed the second's."""
+    low = max(0, *(voltage.min(initial=np.inf) for voltage, _ in sweeps))
+    high = min(voltage.max(initial=-np.inf) for voltage, _ in sweeps)
+    if low >= high:
+        return
+    shaded, unshaded = (np.interp(np.linspace(low, high), *sweep).mean() for sweep in sweeps)
+    if shaded - unshaded > CURRENT_SCATTER * abs(unshaded):
+        raise InputError(
+            f"The shaded sweep carries more current than the unshaded one, {shaded:.3g} A against "
+            f"{unshaded:.3g} A on average, so they seem to be swapped. Give the shaded sweep "
+            "first, and take both in the same weather."
+        )
+
+
 def shaded_cell(
     shaded: pd.DataFrame, unshaded: pd.DataFrame, cells_in_series: int | None = None
 ) -> pd.DataFrame:
@@ -59,6 +76,7 @@ def shaded_cell(
     cells = next((count for count in counts if pd.notna(count)), None)
     if not cells or cells < 1:
         raise UsageError("Give the module's number of cells with --cells-in-series.")
+    _check_order((voltage, current), (clear_voltage, clear_current))
     shared, clear = _unshaded_at(current, clear_voltage, clear_current)
     cell = voltage[shared] - clear * (cells - 1) / cells
     changes = {"cells_in_series": 1, "voltage": cell, "current": current[shared]}

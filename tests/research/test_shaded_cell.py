@@ -25,3 +25,20 @@ def test_the_shaded_cell_is_recovered_from_two_module_sweeps():
     )
     with pytest.raises(jaxpv.UsageError, match="cells-in-series"):
         jaxpv.shaded_cell(shaded, make_curves(MODULE))
+
+
+@pytest.mark.parametrize("light", [0.1, 0.5, 0.85])
+def test_swapped_sweeps_are_refused(light):
+    clear = BISHOP | {"photocurrent": 1.0}
+    sweeps = []
+    for photocurrent in (light, 1.0):
+        own = clear | {"photocurrent": photocurrent}
+        current, cell, _ = bishop88(
+            np.r_[np.linspace(-15, 0, 40), np.linspace(0.01, 0.47, 99)], **own
+        )
+        rest_current, rest, _ = bishop88(np.linspace(0.6, -15, 9999), **clear)
+        voltage = cell + 35 * np.interp(current, rest_current, rest)
+        sweeps.append(pd.DataFrame({"voltage": [voltage], "current": [current]}))
+    assert jaxpv.shaded_cell(*sweeps, 36)["voltage"][0].max() < 0.6
+    with pytest.raises(jaxpv.InputError, match="swapped"):
+        jaxpv.shaded_cell(*sweeps[::-1], 36)
