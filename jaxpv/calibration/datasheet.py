@@ -18,12 +18,14 @@ from ..circuits.weather import CELSIUS_REF, IRRADIANCE_REF, KELVIN_REF, LAWS, RE
 from ..errors import InputError
 from ..optimize.lm import LevenbergMarquardt
 from ..optimize.loop import Problem, Quadratic, minimise
+from ..prediction.model_tables import Source, place_of
+from ..readers.coefficients import Settled, joined, settle_coefficients
 from ..readers.formats.pan import pan_files, read_pan
-from ..readers.side_tables import read_table
+from ..readers.parsing.table_names import POINTS
+from ..readers.user_tables import DATASHEETS, read_user_table, sound
 from ..runtime.device import find_devices
 from .first_estimates import ALPHA, BETA
 
-POINTS = ("i_sc", "v_oc", "i_mp", "v_mp")
 SILICON = {"EgRef": 1.121, **LAWS["desoto"].constants}
 SENTURK_IDEALITY = 1.2
 """The ideality factor that Senturk's start assumes (Kata et al. 2018)."""
@@ -31,8 +33,6 @@ USUAL_A = 0.05
 """nNsVth/Voc without a count of cells: about that ideality at 0.6 V a cell."""
 STAND_IN = (0.9, 0.8, ALPHA, BETA, USUAL_A)
 """An ordinary scaled sheet, solved in place of a faulty one so that the batch stays finite."""
-STEEPEST_BETA = 0.02
-"""1/K. Six times silicon's |beta_voc|/Voc, so a larger one was given in other units."""
 KEY_POINT_TOLERANCE = 1e-3
 """The relative miss allowed at a key point: about the rounding of a datasheet's figures."""
 BETA_TOLERANCE = 0.01
@@ -42,13 +42,9 @@ PEAK_WEIGHT, BETA_WEIGHT = 0.1, 300
 ROUNDS, ROUND_STEPS = 5, 60
 """Each round weighs beta_voc a tenth as much as the last, and takes at most this many steps."""
 _AT_STC = ("I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "a_ref")
-_SPELLINGS = {name.replace("_", ""): name for name in (*POINTS, "alpha_sc", "beta_voc")}
-_SPELLINGS |= {f"{name}ref": ours for name, ours in _SPELLINGS.items()} | {"betaoc": "beta_voc"}
 
 
-def read_sheets(
-    source: pd.DataFrame | str | os.PathLike[str], needs: Sequence[str]
-) -> pd.DataFrame:
+def settled_sheets(source: Source, needs: Sequence[str]) -> Settled:
     """A table of datasheets under our names. Those of pvlib's CEC library are understood too.
 
     A PAN file gives its key points, temperature coefficients, cells and any recombination.
@@ -57,17 +53,21 @@ def read_sheets(
         columns = ["module_id", *POINTS, "alpha_sc", "beta_voc", "cells_in_series"]
         modules = pd.DataFrame([read_pan(file) for file in files])
         films = modules.loc[modules["d2mutau"] > 0, list(RECOMBINATION)]
-        return modules[columns].join(films) if len(films) else modules[columns]
-    sheets = read_table(source).to_pandas()
-    spelt = {name: _SPELLINGS.get(name.lower().replace("_", "").strip(), name) for name in sheets}
-    sheets = sheets.rename(columns={a: b for a, b in spelt.items() if b not in sheets})
-    sheets = sheets.loc[:, ~sheets.columns.duplicated()]
-    place = "the datasheets" if isinstance(source, pd.DataFrame) else os.fspath(source)
-    if missing := [name for name in needs if name not in sheets]:
-        raise InputError(f"{place}: add the column {', '.join(missing)}, in V and A.")
-    for name in sheets.columns.intersection(list(_SPELLINGS.values())):
-        sheets[name] = pd.to_numeric(sheets[name], errors="coerce").astype(float)
-    return sheets
+        silent = np.full(len(modules), "", object)
+        sheets = modules[columns].join(films) if len(films) else modules[columns]
+        return Settled(sheets, silent, silent)
+    place, read = place_of(source, "the datasheets"), read_user_table(source, DATASHEETS)
+    if missing := [name for name in needs if name not in read.frame]:
+        raise InputError(
+            f"{place}: add the column {', '.join(missing)}, in V and A. "
+            f"Its columns are {', '.join(read.frame.columns)}."
+        )
+    return settle_coefficients(read.named(place))
+
+
+def read_sheets(source: Source, needs: Sequence[str]) -> pd.DataFrame:
+    """Datasheets in A, V and K, for a use in which an impossible coefficient is an error."""
+    return sound(settled_sheets(source, needs), place_of(source, "the datasheets"))
 
 
 def senturk(i_mp: Array, v_mp: Array, a: Array) -> Values:
@@ -175,7 +175,6 @@ def _faults(s: pd.DataFrame) -> np.ndarray:
     """Why no single-diode curve can pass through a sheet's points; empty if one might."""
     # A concave curve lies under its tangent at the peak, which meets the axes at 2·Imp and 2·Vmp.
     low_i, low_v = 2 * s["i_mp"] <= s["i_sc"], 2 * s["v_mp"] <= s["v_oc"]
-    too_steep = s["beta_voc"] < -STEEPEST_BETA * s["v_oc"]
     reasons = {
         **{
             f"{name} is missing or not a positive number": ~s[name].between(0, np.inf, "neither")
@@ -186,7 +185,6 @@ def _faults(s: pd.DataFrame) -> np.ndarray:
         "i_mp is not above half of i_sc, as it is on any curve that only steepens": low_i,
         "v_mp is not above half of v_oc, as it is on any curve that only steepens": low_v,
         "beta_voc is not negative; give it in V/K": s["beta_voc"] >= 0,
-        f"beta_voc is over {STEEPEST_BETA:.0%} of v_oc; give it in V/K": too_steep,
         "cells_in_series is not positive": s["cells_in_series"] < 1,
     }
     return np.select(list(reasons.values()), list(reasons), "").astype(object)
@@ -198,17 +196,27 @@ def datasheet(
     """The five parameters at 1000 W/m² and 25 °C for each row of a table of datasheets.
 
     Args:
-        sheets: With `module_id`, `v_mp`, `i_mp`, `v_oc`, `i_sc`, `alpha_sc` in A/K, `beta_voc` in
-            V/K and `cells_in_series`. Missing coefficients take values typical of silicon.
-            Or a PAN file, or a folder of them.
+        sheets: With `module_id`, `v_mp`, `i_mp`, `v_oc`, `i_sc`, `alpha_sc`, `beta_voc` and
+            `cells_in_series`. A coefficient without a unit is in A/K or V/K unless only another
+            unit makes it possible, and a missing one is typical of silicon. Or a PAN file, or a
+            folder of them.
         refine: If false, give Senturk's start as it is.
 
     Returns:
         The sheets with `status`, `message`, the five parameters, the same under the names of a
         `desoto` model, the largest relative `key_point_error`, and `beta_voc_error` in V/K.
     """
+    table, remarks, faults = settled_sheets(sheets, POINTS)
+    if "module_id" not in table:
+        indexed = isinstance(sheets, pd.DataFrame) and len(sheets) == len(table)
+        table.insert(0, "module_id", (sheets.index if indexed else table.index + 1).astype(str))  # type: ignore[union-attr]
+    return solve_sheets(Settled(table, remarks, faults), refine, device)
+
+
+def solve_sheets(sheets: Settled, refine: bool = True, device: str = "auto") -> pd.DataFrame:
+    """`datasheet` for a table that has been read."""
     # The five parameters meet the key points alone, so a sheet's recombination is no part of them.
-    table = read_sheets(sheets, POINTS).rename(columns={n: f"input_{n}" for n in RECOMBINATION})
+    table = sheets.table.rename(columns={n: f"input_{n}" for n in RECOMBINATION})
     s = table.reindex(columns=[*POINTS, "alpha_sc", "beta_voc", "cells_in_series"]).astype(float)
     volt, amp = s["v_oc"], s["i_sc"]
     alpha, beta = s["alpha_sc"].fillna(ALPHA * amp), s["beta_voc"].fillna(BETA * volt)
@@ -221,8 +229,9 @@ def datasheet(
         (SENTURK_IDEALITY * thermal / volt).fillna(USUAL_A),
     ]
     message = _faults(s)
-    sound = np.where(message[:, None] == "", np.column_stack(scaled), STAND_IN)
-    found = find_devices(device)[0].map(_solve, (refine,), None, sound, work=1024)
+    message = np.where(message == "", sheets.faults, message)
+    solvable = np.where(message[:, None] == "", np.column_stack(scaled), STAND_IN)
+    found = find_devices(device)[0].map(_solve, (refine,), None, solvable, work=1024)
 
     unphysical = (found["resistance_series"] < 0) | ~(found["resistance_shunt"] > 0)
     message[(message == "") & unphysical] = "Senturk's start has a negative resistance; refine it"
@@ -241,13 +250,10 @@ def datasheet(
     message[good & s[["alpha_sc", "beta_voc"]].isna().any(axis=1)] = (
         "a temperature coefficient is missing, so a typical one is used"
     )
-    if "module_id" not in table:
-        named = isinstance(sheets, pd.DataFrame)
-        table.insert(0, "module_id", (sheets.index if named else table.index + 1).astype(str))  # type: ignore[union-attr]
     return table.assign(
         model="desoto",
         status=np.where(good, "ok", "rejected"),
-        message=message.astype(str),
+        message=joined(message, sheets.remarks).astype(str),
         **five,
         ideality=five["nNsVth"] / thermal,
         **dict(zip(_AT_STC, five.values(), strict=True)),

@@ -5,8 +5,9 @@ import pandas as pd
 import pyarrow as pa
 
 from ..circuits.weather import CELSIUS_REF, IRRADIANCE_REF, KELVIN_REF
+from ..readers.parsing.table_names import POINTS
 from .first_estimates import DIMMEST, RESPONSE_TOLERANCE
-from .matrix_tables import NEEDS, POINTS
+from .matrix_tables import NEEDS
 
 BRIGHTEST = 2000.0
 """W/m². Above any sunlight on a flat module."""

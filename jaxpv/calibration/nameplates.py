@@ -6,9 +6,11 @@ import pandas as pd
 from ..circuits.models import MODELS, SUBSTRINGS
 from ..circuits.weather import LAWS
 from ..errors import InputError
-from ..prediction.model_tables import Source, as_written, checked_models, place_of
+from ..prediction.model_tables import Source, checked_models, in_our_terms, place_of, written_models
 from ..readers.formats.pan import pan_files
-from .datasheet import POINTS, datasheet, read_sheets
+from ..readers.parsing.table_names import POINTS
+from ..readers.user_tables import sound
+from .datasheet import settled_sheets, solve_sheets
 
 _FITS = (*MODELS, SUBSTRINGS.name)
 
@@ -16,19 +18,19 @@ _FITS = (*MODELS, SUBSTRINGS.name)
 def _models(source: Source, place: str) -> pd.DataFrame | None:
     """The table, if it is one of models. A library of datasheets may have a `model` column too."""
     try:
-        table = as_written(source, place)
+        read = written_models(source, place)
     except InputError:
         if pan_files(source):
             raise
         return None  # Datasheets come in more formats, and their reader says what is wrong.
-    return table if "model" in table and table["model"].isin([*LAWS, *_FITS]).any() else None
+    ours = "model" in read.frame and read.frame["model"].isin([*LAWS, *_FITS]).any()
+    return in_our_terms(read, place) if ours else None
 
 
 def _names(table: pd.DataFrame, columns: tuple[str, ...], place: str) -> pd.Series:
     """Each row's name, from the first of some columns that gives one. A lone row needs none."""
-    headings = {str(heading).strip().lower(): heading for heading in reversed(table.columns)}
     names = pd.Series(None, table.index, "string")
-    for heading in (headings[column] for column in columns if column in headings):
+    for heading in (column for column in columns if column in table):
         given = table[heading].convert_dtypes().astype("string")  # 7.0 beside a gap is "7".
         names = names.fillna(given.mask(given.str.strip() == ""))
     if len(table) > 1 and names.isna().any():
@@ -43,14 +45,15 @@ def _names(table: pd.DataFrame, columns: tuple[str, ...], place: str) -> pd.Seri
 
 
 def _from_datasheets(source: Source, place: str) -> pd.DataFrame:
-    sheets = read_sheets(source, ())
+    settled = settled_sheets(source, ())
+    sheets = settled.table
     if missing := [name for name in POINTS if name not in sheets]:
         raise InputError(
             f"{place}: it has no column {', '.join(missing)} as datasheets do, and no column model "
             f"with one of {', '.join(LAWS)}. Give datasheets, weather models or a PAN file."
         )
     names = _names(sheets, ("module_id", "product", "model", "name"), place)
-    return datasheet(sheets.assign(module_id=names))
+    return solve_sheets(settled._replace(table=sound(settled, place).assign(module_id=names)))
 
 
 def read_nameplates(source: Source) -> pd.DataFrame:

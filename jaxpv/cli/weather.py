@@ -115,10 +115,10 @@ def array(models: str, layout: str, out: str, elements: str, plot: str, **given:
     result = jaxpv.array_curve(models, layout, **given)
     for voltage, current, power in result.peaks.to_numpy():
         click.echo(f"Peak of {power:.5g} W at {voltage:.4g} V and {current:.4g} A")
-    hottest = result.elements.loc[result.elements["dissipation_max"].idxmax()]
+    hottest = result.elements.loc[result.elements["dissipation_per_cell"].idxmax()]
     click.echo(
-        f"Row {hottest.name + 1} dissipates most: {hottest['dissipation']:.3g} W at the highest "
-        f"peak, and up to {hottest['dissipation_max']:.3g} W"
+        f"Row {hottest.name + 1} dissipates most for each cell: in all {hottest['dissipation']:.3g} "
+        f"W at the highest peak, and up to {hottest['dissipation_max']:.3g} W"
     )
     for table, path in ((result.curve, out), (result.elements, elements)):
         if path:

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from ..errors import InputError
 from ..prediction.model_tables import Source, place_of
-from ..readers.side_tables import read_table
+from ..readers import user_tables
 
 EVENTS = ("cleaned", "repaired", "replaced", "recalibrated", "damaged")
 _PLACES = ("site", "inverter", "module_id")
@@ -28,18 +27,12 @@ def read_events(source: Source) -> pd.DataFrame:
     place = place_of(source, "the events")
     if isinstance(source, pd.DataFrame) and source.empty:
         return from_record({name: [] for name in ("timestamp", *_PLACES, "event")})
-    table = read_table(source, ("timestamp",))
-    spelt = {name.strip().lower(): name for name in reversed(table.column_names)}
-    if "event" not in spelt:
+    read = user_tables.read_user_table(source, user_tables.EVENTS, ("timestamp",))
+    if "event" not in read.frame:
         raise InputError(
-            f"{place}: it has no column event. Its columns are {', '.join(table.column_names)}."
+            f"{place}: it has no column event. Its columns are {', '.join(read.frame.columns)}."
         )
-    events = pd.DataFrame({"timestamp": table["timestamp"].to_pandas()})
-    for name in (*_PLACES, "event"):
-        given = table[spelt[name]] if name in spelt else pa.nulls(len(table))
-        text = given.cast(pa.string()).to_pandas()
-        events[name] = text.mask(text == "")
-    events = _typed(events)
+    events = _typed(read.named(place).reindex(columns=["timestamp", *_PLACES, "event"]))
     word = events["event"].fillna("").str.strip().str.lower()
     if (odd := ~word.isin(EVENTS)).any():
         said = events["event"].fillna("")[odd].iloc[0]

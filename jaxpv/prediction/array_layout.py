@@ -6,11 +6,15 @@ import pandas as pd
 from ..circuits.models import MODELS
 from ..circuits.weather import CELSIUS_REF, IRRADIANCE_REF, LAWS, THIN_FILM
 from ..errors import InputError
-from .model_tables import Source, matched, place_of, read_frame, read_models
+from ..readers.parsing.table_names import BREAKDOWN
+from ..readers.user_tables import LAYOUTS, read_user_table
+from .model_tables import Source, matched, place_of, read_models
 from .predict import predict
 
 _PARAMETERS = {p.name: p for model in MODELS.values() for p in model.parameters}
-_BREAKDOWN = ["breakdown_factor", "breakdown_voltage", "breakdown_exp"]
+_BREAKDOWN = list(BREAKDOWN)
+_WEATHER = ["irradiance", "temp_cell", "temp_air", "wind_speed"]
+_YES, _NO = ("yes", "true", "ja", "si", "sí"), ("no", "false", "nein", "none", "-", "")
 
 
 def _refuse(bad: pd.Series, place: str, problem: str) -> None:
@@ -25,12 +29,13 @@ def _in_weather(known: pd.DataFrame, chosen: pd.DataFrame, numbers: pd.DataFrame
     # A single curve's fit knows no weather but its own, so only its photocurrent follows the light.
     elements["photocurrent"] *= numbers["irradiance"] / own["irradiance"].fillna(IRRADIANCE_REF)
     if (lawful := chosen["model"].isin(LAWS)).any():
-        weather = numbers[["irradiance"]].assign(
-            temp_cell=numbers["temp_cell"].fillna(CELSIUS_REF), module_id=chosen["name"]
+        unstated = numbers["temp_cell"].isna() & numbers["temp_air"].isna()
+        weather = numbers[_WEATHER].assign(
+            temp_cell=numbers["temp_cell"].mask(unstated, CELSIUS_REF), module_id=chosen["name"]
         )
         laws = (
             known[known["model"].isin(LAWS)]
-            .assign(module_id=known["name"])
+            .assign(module_id=known["name"], status="ok")
             .drop(columns=["name", "usable"])
         )
         five = [p.name for p in MODELS["single_diode"].parameters]
@@ -76,25 +81,36 @@ def _add_breakdown(
         elements.loc[breaks, "model"] = "bishop"
 
 
+def _bypass_groups(given: pd.DataFrame) -> np.ndarray:
+    """Each row's diode, or −1. A column of yes and no says which rows have one of their own."""
+    own = np.arange(len(given))
+    if "bypass" not in given:
+        return own
+    words = given["bypass"].astype("string").fillna("").str.strip().str.lower()
+    groups = own if words.isin([*_YES, *_NO]).all() else pd.factorize(given["bypass"])[0]
+    return np.where(words.isin(_NO), -1, groups)
+
+
 def elements_of(models: Source, layout: Source) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The layout as read; and each row's `model`, parameters, `string` and `bypass` (−1 for none)."""
+    """The layout as read; and each row's `model`, parameters, `cells`, `string` and `bypass`."""
     place, known = place_of(layout, "the layout"), read_models(models)
-    given = read_frame(layout, ("irradiance",))
+    given = read_user_table(layout, LAYOUTS, ("irradiance",)).named(place)
     if "cells_in_series" in given and "cells" not in given:  # The readers take the two as one.
         given = given.rename(columns={"cells_in_series": "cells"})
     chosen = matched(known, given, place)
-    numbers = given.reindex(columns=["irradiance", "temp_cell", "cells", *_BREAKDOWN])
+    numbers = given.reindex(columns=[*_WEATHER, "cells", *_BREAKDOWN])
     numbers = numbers.apply(pd.to_numeric, errors="coerce").astype(float)
     _refuse(~chosen["usable"], place, "has a model without parameters")
     _refuse(~(numbers["irradiance"] >= 0), place, "needs an irradiance of 0 or more")
     _refuse(numbers["cells"] <= 0, place, "needs at least one cell")
 
     elements = _in_weather(known, chosen, numbers)
+    _refuse(elements["photocurrent"].isna(), place, "has an impossible irradiance or temperature")
     whole = chosen.reindex(columns=["cells_in_series"]).astype(float)["cells_in_series"]
     _scale_to_cells(elements, numbers, whole, place)
     _add_breakdown(elements, numbers, whole, place)
     if not elements["photocurrent"].max() > 0:
         raise InputError(f"{place}: the whole array is dark. Give some row an irradiance.")
     strings = pd.factorize(given["string"], use_na_sentinel=False)[0] if "string" in given else 0
-    bypass = pd.factorize(given["bypass"])[0] if "bypass" in given else np.arange(len(given))
-    return given, elements.assign(string=strings, bypass=bypass)
+    cells = numbers["cells"].fillna(whole).fillna(1)
+    return given, elements.assign(cells=cells, string=strings, bypass=_bypass_groups(given))

@@ -52,6 +52,7 @@ class ArrayResult(NamedTuple):
         peaks: The same at each peak of power, the highest first.
         elements: The layout, with each row's `voltage` and `current` at the highest peak, and the
             heat that reverse bias leaves in it: `dissipation` there, and `dissipation_max` anywhere.
+            `dissipation_per_cell` is the latter over the row's cells, and is highest at the hot spot.
     """
 
     curve: pd.DataFrame
@@ -221,7 +222,8 @@ def array_curve(
     Args:
         models: From `jaxpv.calibrate`, `jaxpv.datasheet` or `jaxpv.fit`, or a PAN file.
         layout: A row for each module or part of one, with `irradiance` and, as needed:
-            `module_id` and `temp_cell` (25 °C if absent); `string`, whose rows are in series while
+            `module_id` and `temp_cell` (or `temp_air` and `wind_speed`, or else 25 °C);
+            `string`, whose rows are in series while
             strings are in parallel; `bypass`, whose rows in a string share a diode (each row has
             its own if the column is absent, and none where it is empty); `cells`, how many of the
             module's cells the row stands for; and Bishop's three parameters, for one cell.
@@ -237,4 +239,5 @@ def array_curve(
     v_oc, peaks = _open_circuit_and_peaks(strings)
     v_mp = peaks["voltage"].iloc[0] if len(peaks) else 0
     _add_states(given, strings, v_mp, v_oc)
+    given["dissipation_per_cell"] = given["dissipation_max"] / elements["cells"]
     return ArrayResult(_sweep(strings, np.linspace(0, v_oc, points)), peaks, given)

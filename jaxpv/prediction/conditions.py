@@ -9,6 +9,7 @@ from ..data.sensors import POSSIBLE, count_impossible, without_impossible
 from ..errors import InputError
 from ..readers.options import ReadOptions
 from ..readers.side_tables import read_table
+from ..readers.user_tables import CONDITIONS, name_unknown
 from .model_tables import Source
 
 USUAL_WIND = 1
@@ -19,7 +20,10 @@ def read_conditions(
     source: Source, options: ReadOptions, mounting: tuple[float, float], place: str
 ) -> pd.DataFrame:
     """The rows with a `temp_cell`. Impossible weather, and what would follow from it, is null."""
-    table, impossible = without_impossible(read_table(source, ("irradiance",), options))
+    unknown: list[str] = []
+    table = read_table(source, ("irradiance",), options, kind=CONDITIONS, unknown=unknown)
+    name_unknown(unknown, table.column_names, CONDITIONS, place)
+    table, impossible = without_impossible(table)
     rows = table.to_pandas()
     if "temp_cell" not in rows and "temp_air" not in rows:
         raise InputError(f"{place}: add the column temp_cell, or temp_air and wind_speed.")

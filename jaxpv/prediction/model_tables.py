@@ -6,32 +6,38 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
-from pyarrow import csv, fs
+from pyarrow import fs
 
 from ..circuits.models import MODELS, SUBSTRINGS
 from ..circuits.weather import LAWS, RECOMBINATION
 from ..data.location import resolve
 from ..errors import InputError
+from ..readers.coefficients import settle_coefficients
 from ..readers.file_errors import naming
 from ..readers.formats.pan import pan_files
-from ..readers.options import ReadOptions
-from ..readers.side_tables import read_table
+from ..readers.parsing.table_names import COEFFICIENTS, heading_of
+from ..readers.side_tables import Kind
+from ..readers.user_tables import UserTable, read_user_table, sound
 from ..store.tables import Store
 from .pan_models import pan_models
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
+_NUMBERS = (
+    *(name for law in LAWS.values() for name in law.names),
+    *(p.name for model in MODELS.values() for p in model.parameters),
+    *RECOMBINATION,
+)
+_MODELS = Kind(
+    ("module_id", "irradiance"),
+    ("model", "curve_id", "product", *dict.fromkeys(_NUMBERS)),
+    ("temp_cell", "ideality", "i_sc", "v_oc", "i_mp", "v_mp", "status", "message"),
+)
+
 
 def place_of(source: Source, otherwise: str) -> str:
     """What to call a table in a message."""
     return otherwise if isinstance(source, pd.DataFrame) else os.fspath(source)
-
-
-def read_frame(
-    source: Source, needs: tuple[str, ...] = (), options: ReadOptions | None = None
-) -> pd.DataFrame:
-    """Any table as a DataFrame."""
-    return read_table(source, needs, options).to_pandas()
 
 
 def parameter_names(model: str) -> tuple[str, ...]:
@@ -46,7 +52,7 @@ def read_models(source: Source) -> pd.DataFrame:
     PAN file for a `pvsyst` model.
     """
     place = place_of(source, "the models")
-    return checked_models(as_written(source, place), place)
+    return checked_models(in_our_terms(written_models(source, place), place), place)
 
 
 def _recombines(models: pd.DataFrame, place: str) -> pd.Series:
@@ -66,7 +72,7 @@ def _recombines(models: pd.DataFrame, place: str) -> pd.Series:
 
 
 def checked_models(models: pd.DataFrame, place: str) -> pd.DataFrame:
-    """`read_models` for a table that `as_written` gave."""
+    """`read_models` for a table that `in_our_terms` gave."""
     if "model" not in models or models.empty:
         raise InputError(f"{place}: it has no models. Make some with jaxpv calibrate or datasheet.")
     usable = pd.Series(True, models.index)
@@ -93,20 +99,46 @@ def checked_models(models: pd.DataFrame, place: str) -> pd.DataFrame:
     return models.assign(name=name.astype(str), usable=usable, recombines=recombines)
 
 
-def as_written(source: Source, place: str) -> pd.DataFrame:
-    """Our own tables have exact names, so none of the readers' guesswork applies."""
+def _is_ours(table: pd.DataFrame) -> bool:
+    """Whether jaxpv wrote a table, and nobody has added a coefficient under another name."""
+    headings = ((label, heading_of(str(label), _MODELS.columns)) for label in table)
+    exact = all(found.name in table for _, found in headings if found and found.name in _NUMBERS)
+    return {"model", "status"} <= set(table.columns) and exact
+
+
+def written_models(source: Source, place: str) -> UserTable:
+    """A table of models under our names. Our own typed tables are taken as they are."""
     if isinstance(source, pd.DataFrame):
-        return source.reset_index(drop="module_id" not in source.index.names)
-    if files := pan_files(source):
-        return pan_models(files)
-    system, path = resolve(place)
-    if system.get_file_info(path).type == fs.FileType.Directory and Store(place).files("fits"):
-        return Store(place).table("fits").to_pandas()
-    with naming(place):
-        if not path.lower().endswith(".csv"):
-            return pq.read_table(path, filesystem=system).to_pandas()
-        text = csv.ConvertOptions(column_types=dict.fromkeys(["module_id", "curve_id"], "string"))
-        return csv.read_csv(system.open_input_stream(path), convert_options=text).to_pandas()
+        table = source.reset_index(drop="module_id" not in source.index.names)
+    elif files := pan_files(source):
+        return UserTable(pan_models(files), [], _MODELS)
+    else:
+        system, path = resolve(place)
+        folder = system.get_file_info(path).type == fs.FileType.Directory
+        if folder and Store(place).files("fits"):
+            return UserTable(Store(place).table("fits").to_pandas(), [], _MODELS)
+        with naming(place):
+            typed = path.lower().endswith(".parquet")
+            table = pq.read_table(path, filesystem=system).to_pandas() if typed else None
+    if table is not None and (table.empty or _is_ours(table)):
+        return UserTable(table, [], _MODELS)
+    read = read_user_table(source if table is None else table, _MODELS)
+    if "model" in read.frame:
+        spelt = read.frame["model"].str.lower().str.replace(r"[\s_-]", "", regex=True)
+        ours = {name.replace("_", ""): name for name in (*LAWS, *MODELS, SUBSTRINGS.name)}
+        read.frame["model"] = spelt.map(ours).fillna(read.frame["model"])
+    return read
+
+
+def in_our_terms(read: UserTable, place: str) -> pd.DataFrame:
+    """Models with their temperature coefficients in A/K and V/K. Fitted ones are not doubted."""
+    table = read.named(place) if "model" in read.frame else read.frame
+    units = table.filter([f"{name}_unit" for name in COEFFICIENTS])
+    if units.empty or ("status" in table and not (units == "1/K").any(axis=None)):
+        return table.drop(columns=units.columns)
+    sizes = table.reindex(columns=["I_L_ref", "i_sc_ref", "v_oc_ref"]).astype(float)
+    points = {"i_sc": sizes["I_L_ref"].fillna(sizes["i_sc_ref"]), "v_oc": sizes["v_oc_ref"]}
+    return sound(settle_coefficients(table, pd.DataFrame(points)), place)
 
 
 def matched(models: pd.DataFrame, rows: pd.DataFrame, place: str) -> pd.DataFrame:

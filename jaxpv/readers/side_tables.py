@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -18,10 +19,12 @@ from .layout.heading import ANY_ROW
 from .layout.sheet import Sheet
 from .meaning.columns import Columns
 from .meaning.roles import TIME_ROLES, Roles
+from .meaning.table_columns import TableColumns, without_filler
 from .options import ReadOptions
 from .parsing.cell_kinds import Row
 from .parsing.dates import DateReader
 from .parsing.labels import parse_label
+from .parsing.table_names import PLACES, POINTS, heading_of, is_remark
 from .parsing.vocabulary import PLAIN
 
 _ROLES = (
@@ -33,10 +36,24 @@ _ROLES = (
     "cells_in_series",
     "area",
 )
-_KEY = ("v_oc", "voc", "i_l_ref")
-"""Labels that mark the header of a datasheet or a table of models."""
+_KEY = (*POINTS, "I_L_ref", "R_sh_ref", "alpha_sc")
+"""Columns that mark the header of a datasheet or a table of models."""
 _OUR_UNIT = re.compile(r"(?<=\S) ?[(\[]([AV](/K|/°?C)?|W|Ohm|Ω|Units)[)\]]$")
 """A unit that needs no conversion, and so can be left off a name."""
+
+
+class Kind(NamedTuple):
+    """What a kind of table may hold.
+
+    Attributes:
+        roles: The columns that it shares with files of curves.
+        columns: Its other columns.
+        carried: Columns that are known, and have no effect.
+    """
+
+    roles: tuple[str, ...] = _ROLES
+    columns: tuple[str, ...] = PLACES
+    carried: tuple[str, ...] = ()
 
 
 def _any_header(row: Row, below: Sequence[Row]) -> list[int]:
@@ -47,7 +64,7 @@ def _any_header(row: Row, below: Sequence[Row]) -> list[int]:
 
 def _known_header(row: Row, below: Sequence[Row]) -> list[int]:
     """A row of words of which some have a known meaning."""
-    known = any(parse_label(c).role in (*_ROLES, *TIME_ROLES) or c.lower() in _KEY for c in row)
+    known = any(parse_label(c).role in (*_ROLES, *TIME_ROLES) or heading_of(c, _KEY) for c in row)
     words = [row[0].lstrip("# "), *row[1:]]
     return _any_header(words, below) if known and len(row) > 1 else []
 
@@ -64,34 +81,44 @@ def _forget_other_dates(columns: Columns) -> None:
 
 
 def _read(
-    sheets: Iterable[Sheet], needs: Sequence[str], options: ReadOptions, notes: list[str]
+    sheets: Iterable[Sheet],
+    needs: Sequence[str],
+    options: ReadOptions,
+    notes: list[str],
+    kind: Kind,
+    unknown: list[str],
 ) -> Iterator[pa.Table]:
     for sheet in sheets:
-        if sheet.labels and (batches := list(filter(len, sheet.batches))):
-            columns = Columns(sheet, batches[0], options, notes)
-            rated = any(text.lower().startswith(_KEY) for text in sheet.labels)
+        filled = (without_filler(batch, len(sheet.labels)) for batch in sheet.batches)
+        if sheet.labels and (batches := list(filter(len, filled))):
+            told = {n: text for n, text in options.columns.items() if n in kind.columns}
+            others = {n: text for n, text in options.columns.items() if n not in told}
+            columns = Columns(sheet, batches[0], replace(options, columns=others), notes)
+            rated = any(heading_of(text, _KEY) for text in sheet.labels)
             if "timestamp" not in needs and (rated or "module_id" in needs):
                 _forget_other_dates(columns)
+            own = TableColumns(columns, kind.columns, told)
             roles = Roles(columns, DateReader(options), batches.copy)
-            roles.assign(_ROLES, lambda _: True)
-            used = {*roles.places.values(), *roles.used()}
+            roles.assign(kind.roles, lambda _: True)
+            used = {*roles.places.values(), *roles.used(), *own.places.values()}
             rest = [k for k in range(len(sheet.labels)) if k not in used]
             if (k := roles.places.get("temp_cell")) is not None and columns.labels[k].rank > PLAIN:
                 notes.append(f"warning: {columns.title(k)} is taken as the module's temperature")
             for k in rest:
                 label = columns.labels[k]
                 columns.labels[k] = label._replace(text=_OUR_UNIT.sub("", label.text))
+                if not (label.role in TIME_ROLES or is_remark(label.text, kind.carried)):
+                    unknown.append(label.text)
             for batch in batches:
-                yield pa.table(roles.values(batch) | columns.others(batch, rest, roles.places))
+                known = roles.values(batch) | own.values(batch)
+                yield pa.table(known | columns.others(batch, rest, known))
 
 
 def _read_file(
-    file: str, needs: Sequence[str], options: ReadOptions, notes: list[str]
+    file: str, options: ReadOptions, read: Callable[[Iterable[Sheet]], Iterator[pa.Table]]
 ) -> list[pa.Table]:
     for watch in (_known_header, _any_header):
-        if parts := list(
-            _read(open_sheets(file, options, watch, False, []), needs, options, notes)
-        ):
+        if parts := list(read(open_sheets(file, options, watch, False, []))):
             return parts
     return []
 
@@ -101,6 +128,8 @@ def read_table(
     needs: Sequence[str] = (),
     options: ReadOptions | None = None,
     notes: list[str] | None = None,
+    kind: Kind | None = None,
+    unknown: list[str] | None = None,
 ) -> pa.Table:
     """A whole table, with the columns that have a known meaning under our names and units.
 
@@ -108,16 +137,21 @@ def read_table(
         source: A file of any readable format, a folder of them, or a DataFrame.
         needs: The columns that it must have.
         notes: Receives remarks on how it was understood.
+        kind: The columns to look for, if not those of weather.
+        unknown: Receives the labels that were not understood.
     """
     options, notes = options or ReadOptions(), [] if notes is None else notes
     place = "the table" if isinstance(source, pd.DataFrame) else os.fspath(source)
+    unknown = [] if unknown is None else unknown
+
+    def read(sheets: Iterable[Sheet]) -> Iterator[pa.Table]:
+        return _read(sheets, needs, options, notes, kind or Kind(), unknown)
+
     with naming(place):
         if isinstance(source, pd.DataFrame):
-            parts = list(_read([frame_sheet(source)], needs, options, notes))
+            parts = list(read([frame_sheet(source)]))
         else:
-            parts = [
-                t for file in find_files([place]) for t in _read_file(file, needs, options, notes)
-            ]
+            parts = [t for file in find_files([place]) for t in _read_file(file, options, read)]
         if not parts:
             raise InputError(
                 f"it has no rows under a header with {', '.join(needs) or 'known names'}."

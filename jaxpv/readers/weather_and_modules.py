@@ -10,6 +10,7 @@ from ..data.sensors import count_impossible, without_impossible
 from ..errors import InputError
 from .options import ReadOptions
 from .side_tables import read_table, side_options
+from .user_tables import read_modules
 
 
 def _filled(curves: pa.Table, other: pa.Table, rows: pa.Array, keys: list[str]) -> pa.Table:
@@ -33,6 +34,7 @@ class Joins:
     def __init__(self, options: ReadOptions) -> None:
         self.options, self.weather, self.modules = options, None, None
         self.doubts: list[str] = []
+        self.carried: list[str] = []
         if options.weather:
             own, notes = side_options(options, "weather."), list[str]()
             weather = read_table(options.weather, ["timestamp"], own, notes)
@@ -43,9 +45,8 @@ class Joins:
             ]
             self.weather = weather.filter(pc.is_valid(weather["timestamp"])).sort_by("timestamp")
         if options.modules:
-            self.modules = read_table(
-                options.modules, ["module_id"], side_options(options, "modules.")
-            )
+            own = side_options(options, "modules.")
+            self.modules = read_modules(options.modules, own, self.carried)
             ids = self.modules["module_id"].to_pandas().dropna()
             if ids.duplicated().any():
                 twice = ids[ids.duplicated()].iloc[0]
@@ -54,6 +55,7 @@ class Joins:
     def __call__(self, curves: pa.Table, notes: list[str]) -> pa.Table:
         """The curves, with the module table's columns and then the weather's."""
         if self.modules is not None:
+            notes += self.carried
             known = self.modules["module_id"].combine_chunks()
             rows = pc.index_in(curves["module_id"], known, skip_nulls=True)
             curves = _filled(curves, self.modules, rows, ["module_id"])

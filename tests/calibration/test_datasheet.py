@@ -56,7 +56,7 @@ def test_senturk_start_is_the_papers():
         ({"i_mp": 5.5}, "i_mp is not below i_sc"),
         ({"v_mp": 20}, "half of v_oc"),
         ({"v_oc": None}, "v_oc is missing"),
-        ({"beta_voc": -129}, "V/K"),
+        ({"beta_voc": -29}, "V/K"),
         ({"i_mp": 5.42, "v_mp": 44}, "no physical parameters"),
     ],
 )

@@ -141,7 +141,7 @@ def _has_units(row: Row) -> bool:
 def _extends_header(row: Row, watched: list[int], after_units: bool) -> bool:
     """Whether a row under the labels holds units or the like, and not yet data."""
     if watched == ANY_ROW:
-        figures = any(cell[:1].isdigit() or is_number(cell) for cell in row)
+        figures = any(c[:1].isdigit() or is_number(c) for c in row if not parse_unit(c))
         return not figures and (after_units or _has_units(row))
     if any(_STARTS_AS_NUMBER.match(cell) for cell in row):
         return False

@@ -15,6 +15,8 @@ from ..options import ReadOptions
 from ..parsing import cells
 from ..parsing.labels import parse_label, parse_labels
 from ..parsing.units import Unit, parse_unit, plain
+from .conditions import as_condition
+from .notes_beside import notes_beside
 from ..parsing.vocabulary import NATIVE, QUANTITIES, ROLES
 
 KELVIN_ABOVE, KELVIN_BELOW = 200, 400
@@ -23,6 +25,7 @@ SAMPLE_ROWS = 2000
 """The cells of a column that a guess looks at, so that its cost does not grow with the file."""
 _MARK_COLUMNS = 200
 """The columns searched for a decimal mark; a column for each point makes thousands alike."""
+_PLACES, _DATE_AND_TIME = ("site", "inverter"), ("date", "time")
 _MOST_LISTED, _LONGEST_TITLE = 15, 120
 """The columns, and the characters of each label, that keep a message readable."""
 
@@ -45,6 +48,8 @@ class Columns:
 
     Attributes:
         told: The roles that the options give a column.
+        composed: The columns that the options join into an id, a site or an inverter.
+        listing: The columns that only list names and values beside the points.
         native: Whether it is a DataFrame or Parquet with our own `voltage` and `current`.
     """
 
@@ -52,13 +57,16 @@ class Columns:
         self, sheet: Sheet, first: pa.Table, options: ReadOptions, notes: list[str]
     ) -> None:
         self.sheet, self.first, self.options, self.notes = sheet, first, options, notes
-        self.labels = parse_labels(sheet.labels)
+        self.labels = list(map(as_condition, parse_labels(sheet.labels)))
+        self.composed: dict[str, list[int]] = {}
         self.told = set(options.columns)
         self.native = sheet.columnar and {"voltage", "current"} <= set(sheet.labels)
         for role, name in options.columns.items():
             self._obey(role, str(name))
+        facts, self.listing = ([], set()) if sheet.typed else notes_beside(self.labels, first)
+        sheet.facts += facts
 
-    def _called(self, name: str) -> list[int]:
+    def called(self, name: str) -> list[int]:
         """The columns with some label, or with that label before a unit, or of that number."""
         texts = [plain(label.text) for label in self.labels]
         stems = [re.split(r"\s*[(\[]", text)[0] for text in texts]
@@ -69,22 +77,43 @@ class Columns:
                 return found
         return []
 
+    def _parts(self, name: str) -> list[int]:
+        """The columns in A+B, or none if one is unknown. A column may have + in its own name."""
+        if found := self.called(name):
+            return found if len(found) == 1 else []
+        for plus in reversed([sign.start() for sign in re.finditer(r"\+", name)]):
+            if len(head := self.called(name[:plus])) == 1:
+                return head + rest if (rest := self._parts(name[plus + 1 :])) else []
+        return []
+
     def _obey(self, role: str, name: str) -> None:
-        if role not in ROLES:
-            raise UsageError(f"There is no column role {role!r}. Choose from: {', '.join(ROLES)}.")
-        found = self._called(name)
+        parts = self._parts(name)
+        if role == "timestamp" and len(parts) == len(_DATE_AND_TIME):
+            self.told.update(_DATE_AND_TIME)
+            self._forget(role)
+            for part, k in zip(_DATE_AND_TIME, parts, strict=True):
+                self._give(part, str(k + 1), [k])
+        elif (role in _PLACES and parts) or (role.endswith("_id") and role in ROLES and parts[1:]):
+            self.composed[role] = parts
+            self._forget(role)
+        else:
+            self._give(role, name, self.called(name))
+
+    def _forget(self, role: str) -> None:
+        self.labels = [old._replace(role=None) if old.role == role else old for old in self.labels]
+
+    def _give(self, role: str, name: str, found: list[int]) -> None:
+        if role not in (roles := dict.fromkeys((*ROLES, *_PLACES))):
+            raise UsageError(f"There is no column role {role!r}. Choose from: {', '.join(roles)}.")
         if len(found) != 1:
             raise InputError(
                 f"--column {role}={name} matches {len(found)} of its columns, {self.listed()}. "
                 "Give one column's name, or its number."
             )
-        for k, label in enumerate(self.labels):
-            if k == found[0]:
-                fits = label.unit and label.unit.quantity == QUANTITIES.get(role)
-                unit = label.unit if fits else None
-                self.labels[k] = label._replace(role=role, rank=NATIVE, unit=unit)
-            elif label.role == role:
-                self.labels[k] = label._replace(role=None)
+        self._forget(role)
+        label = self.labels[found[0]]
+        unit = label.unit if label.unit and label.unit.quantity == QUANTITIES.get(role) else None
+        self.labels[found[0]] = label._replace(role=role, rank=NATIVE, unit=unit)
 
     def mark(self) -> str | None:
         """The sheet's decimal mark, if that is known. It is looked for when first needed."""

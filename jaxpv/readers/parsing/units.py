@@ -42,6 +42,23 @@ _WORDS = {
     **dict.fromkeys(["s", "sec", "ms", "us", "seconds"], Unit("duration")),
     **{name: Unit("area", size) for name, size in _AREA.items()},
 }
+_CHANGES = {
+    "a": Unit("current/K"),
+    "ma": Unit("current/K", 1e-3),
+    "ua": Unit("current/K", 1e-6),
+    "v": Unit("voltage/K"),
+    "mv": Unit("voltage/K", 1e-3),
+    "1": Unit("1/K"),
+    "%": Unit("1/K", 1e-2),
+    "pct": Unit("1/K", 1e-2),
+    "percent": Unit("1/K", 1e-2),
+    "ppm": Unit("1/K", 1e-6),
+}
+_WORDS |= {
+    f"{change}{per}": unit
+    for change, unit in _CHANGES.items()
+    for per in ("/k", "/c", "/oc", "/ok", "k1")
+}
 
 
 def plain(text: str) -> str:

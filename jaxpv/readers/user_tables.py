@@ -1,0 +1,104 @@
+"""The kinds of table that people write, and what is said about how one was understood."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ..data.native_form import put
+from ..errors import InputError
+from .coefficients import Settled, settle_coefficients
+from .options import ReadOptions
+from .parsing.table_names import BREAKDOWN, COEFFICIENTS, GROUPS, PLACES, POINTS
+from .side_tables import Kind, read_table
+
+_WEATHER = ("module_id", "irradiance", "temp_cell", "temp_air", "wind_speed")
+_CEC = ("Bifacial", "STC", "PTC", "A_c", "Length", "Width", "Adjust", "BIPV", "Version")
+_CEC_MODEL = ("a_ref", "I_L_ref", "I_o_ref", "R_s", "R_sh_ref")
+_RATINGS = (*POINTS, *COEFFICIENTS, "d2mutau", "NsVbi")
+
+DATASHEETS = Kind(
+    ("module_id", "cells_in_series", "area"),
+    (*_RATINGS, "product", "model", "name"),
+    (*_CEC, *_CEC_MODEL),
+)
+MATRICES = Kind(columns=(*_RATINGS, *PLACES))
+MODULES = Kind(columns=(*_RATINGS, *PLACES, "string"))
+EVENTS = Kind(("module_id",), ("site", "inverter", "event"))
+CONDITIONS = Kind()
+LAYOUTS = Kind(
+    (*_WEATHER, "cells_in_series"),
+    (*GROUPS, *BREAKDOWN),
+    ("cells", "voltage", "current", "dissipation", "dissipation_max", "dissipation_per_cell"),
+)
+_NAMED = 8
+"""The most columns that a warning lists."""
+
+
+class UserTable(NamedTuple):
+    """A table under our names, and the labels of its columns that were not understood."""
+
+    frame: pd.DataFrame
+    unknown: list[str]
+    kind: Kind
+
+    def named(self, place: str) -> pd.DataFrame:
+        """The table, after a warning that names those columns."""
+        name_unknown(self.unknown, self.frame.columns, self.kind, place)
+        return self.frame
+
+
+def name_unknown(unknown: list[str], columns: Iterable[str], kind: Kind, place: str) -> None:
+    """Warn of a table's labels that were not understood, unless it is one of our own results."""
+    if (labels := list(dict.fromkeys(unknown))) and not {"status", "message"} <= set(columns):
+        listed = ", ".join(map(repr, labels[:_NAMED]))
+        more = f" and {len(labels) - _NAMED} more" * (len(labels) > _NAMED)
+        subject = f"columns {listed}{more} are" if labels[1:] else f"column {listed} is"
+        warnings.warn(
+            f"{place}: the {subject} not understood, and so without effect. "
+            f"The known columns are {', '.join((*kind.roles, *kind.columns))}.",
+            stacklevel=4,
+        )
+
+
+def read_user_table(
+    source: str | os.PathLike[str] | pd.DataFrame,
+    kind: Kind,
+    needs: tuple[str, ...] = (),
+    options: ReadOptions | None = None,
+) -> UserTable:
+    """A table of some kind, from a file or a DataFrame."""
+    unknown: list[str] = []
+    frame = read_table(source, needs, options, kind=kind, unknown=unknown).to_pandas()
+    return UserTable(frame, unknown, kind)
+
+
+def read_modules(source: str, options: ReadOptions, notes: list[str]) -> pa.Table:
+    """A module table. Its other columns are meant to be carried, so they earn only a note."""
+    unknown: list[str] = []
+    table = read_table(source, ["module_id"], options, kind=MODULES, unknown=unknown)
+    if unknown:
+        listed = ", ".join(map(repr, dict.fromkeys(unknown)))
+        notes.append(f"{listed} from {source} carried along, but not understood")
+    names = [name for name in COEFFICIENTS if name in table.column_names]
+    units = [f"{name}_unit" for name in names]
+    given = table.select([n for n in (*names, *units, *POINTS) if n in table.column_names])
+    settled = sound(settle_coefficients(given.to_pandas()), source)
+    for name in names:
+        table = put(table, name, pa.array(settled[name], from_pandas=True))
+    return table.drop_columns(units)
+
+
+def sound(settled: Settled, place: str) -> pd.DataFrame:
+    """A table whose rows cannot be rejected one by one: a fault is an error, a remark a warning."""
+    if len(rows := np.flatnonzero(settled.faults != "")):
+        raise InputError(f"{place}: in row {rows[0] + 1}, {settled.faults[rows[0]]}.")
+    for remark in dict.fromkeys(filter(None, settled.remarks)):
+        rows = np.flatnonzero(settled.remarks == remark)
+        more = f" and {len(rows) - 1:,} more" * (len(rows) > 1)
+        warnings.warn(f"{place}: in row {rows[0] + 1}{more}, {remark}.", stacklevel=3)
+    return settled.table
