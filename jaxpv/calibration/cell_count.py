@@ -22,7 +22,7 @@ def rescale_limits(law: Law, found: pd.DataFrame, limits: np.ndarray) -> None:
     for name in _PER_CELL:
         k = law.names.index(name)
         rows = odd & np.isnan(limits[:, k, 0])
-        limits[rows, k] = np.outer(volts[rows] / USUAL_VOLTS, law.coefficients[k].bounds)
+        limits[rows, k] = volts[rows, None] / USUAL_VOLTS * np.array(law.coefficients[k].bounds)
 
 
 def count_note(v_oc: float, cells: float) -> str:
