@@ -87,7 +87,8 @@ class Reader:
         for number, sheet in enumerate(sheets(notes)):
             if (first := sheet.peek()) is None or not sheet.labels:
                 continue
-            columns = Columns(sheet, first, self.options, notes)
+            columns = Columns(sheet, first, sheet.options or self.options, notes)
+            dates = DateReader(sheet.options) if sheet.options else dates
             for curves in sheet_curves(Roles(columns, dates, partial(again, number))):
                 if sheet.name and "sheet" not in curves.column_names:
                     curves = curves.append_column("sheet", pa.repeat(sheet.name, len(curves)))

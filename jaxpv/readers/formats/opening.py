@@ -13,11 +13,12 @@ from ..layout.sheet import Sheet
 from ..options import LARGEST_DOCUMENT, ReadOptions
 from .columnar import folder_values, parquet_sheet
 from .delimited import decoded, line_blocks, text_sheets
+from .instruments.applying import instrument_sheets, recognise
 from .json_text import is_json, json_sheets
 from .workbook import workbook_sheets
 
-_START = 4096
-"""The characters read to tell JSON from delimited text, with room for leading white space."""
+_START = 2**14
+"""The characters read to tell JSON, or an instrument by its header block, from other text."""
 
 
 def open_sheets(
@@ -31,6 +32,7 @@ def open_sheets(
 ) -> Iterator[Sheet]:
     """The tables of a file. `watch` knows their header, and `bare` allows tables without one.
 
+    Only curves are read with `bare`, so only then are instruments recognised.
     `content` is the file's bytes, if they have been fetched already.
     """
     system, path = resolve(location)
@@ -59,7 +61,12 @@ def open_sheets(
         start = text.read(_START)
         if is_json(start) or (start and path.lower().endswith((".json", ".jsonl", ".ndjson"))):
             yield from json_sheets(line_blocks(text, start, LARGEST_DOCUMENT), notes)
+            return
+        blocks = line_blocks(text, start)
+        if bare and (profile := recognise(start)):
+            sheets = instrument_sheets(profile, blocks, options, watch, notes)
         else:
-            for sheet in text_sheets(line_blocks(text, start), options, watch, bare, notes):
-                sheet.facts += [(key, v) for key, v in folder_values(location).items() if v]
-                yield sheet
+            sheets = text_sheets(blocks, options, watch, bare, notes)
+        for sheet in sheets:
+            sheet.facts += [(key, v) for key, v in folder_values(location).items() if v]
+            yield sheet

@@ -6,6 +6,8 @@ from itertools import chain
 
 import pyarrow as pa
 
+from ..options import ReadOptions
+
 LINE = "line"
 """The column of a batch that says where each row came from. The others are named by position."""
 
@@ -23,6 +25,7 @@ class Sheet:
         typed: Whether the columns came with types, rather than as text.
         columnar: Whether they came from Parquet or a DataFrame.
         unit: What to call a row in a message.
+        options: The user's options with those of an instrument's profile, if it has one.
     """
 
     labels: list[str]
@@ -33,6 +36,7 @@ class Sheet:
     typed: bool = False
     columnar: bool = False
     unit: str = "line"
+    options: ReadOptions | None = None
 
     def peek(self) -> pa.Table | None:
         """The first batch that has rows, without using it up."""

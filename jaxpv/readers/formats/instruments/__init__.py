@@ -1,0 +1,1 @@
+"""Known instruments: what their files look like, and what is in them."""
