@@ -27,6 +27,8 @@ def test_a_missing_knee_is_flagged_and_distrusted():
     flagged, fits = flags_at(sweeps, 0.01)
     assert flagged.all()
     assert distrusted(pa.Table.from_pandas(fits), besides=("incomplete",)).all()
+    checks = jaxpv.check(fits)
+    assert (checks["verdict"] == "unknown").all() and checks["message"].str.contains("knee").all()
 
 
 def test_sparse_shuffled_and_current_stepped_sweeps_are_not_flagged():

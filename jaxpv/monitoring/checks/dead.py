@@ -26,6 +26,7 @@ SENTENCES = {
     "dim": "It gives current, but there was too little light to judge more.",
     "unreadable": "Its sweep could not be fitted. Trace it again.",
     "cloud": "The light changed during its sweep. Trace it again.",
+    "no knee": "Its sweep has no points near the knee, so its power is a guess. Trace it again.",
 }
 VERDICTS = {"dead": "fail", "spare or dead": "doubt"}
 
@@ -67,6 +68,7 @@ def states(curves: pd.DataFrame, rated: pd.Series) -> pd.Series:
         "dim": curves["irradiance"] < DIM,
         "unreadable": rejected,
         "cloud": curves["light_changed"],
+        "no knee": curves["gap_at_knee"],
     }
     chosen = np.select(list(choices.values()), range(len(choices)), len(choices))
     return pd.Series(pd.Categorical.from_codes(chosen, pd.Index([*choices, "live"])), curves.index)

@@ -18,7 +18,7 @@ _NUMBERS = (
     *("irradiance", "temp_cell", "cells_in_series", *KEY_POINTS),
     *("nNsVth", "resistance_shunt", "mismatch_loss", "rmse"),
 )
-_FLAGS = ("stepped", "poor_fit", "noisy", "light_changed")
+_FLAGS = ("stepped", "poor_fit", "noisy", "light_changed", "gap_at_knee")
 READ = (
     *(*LABELS, *_NUMBERS, *(f"measured_{name}" for name in KEY_POINTS)),
     *("curve_id", "curve_key", "timestamp", "status", "message", "quality_flags"),
