@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...data.native_form import floats, put
+from ..meaning.string_labels import level_of
 from ..parsing.cells import is_legible, is_text
 from .sweep_starts import RESTARTS, RUN, direction_of, find_restarts
 
@@ -34,6 +35,8 @@ _LONG_PARTS = 0.9
 """The share of parts that must have more than `RUN` points; a few sweeps may be cut short."""
 _SWEEP_COVERAGE = 0.6
 """A sweep spans at least this share of its group's voltage; each half of one spans about 0.5."""
+_DEAD = 0.02
+"""An input with nothing on it spans less than this share of the others' voltage."""
 _MIXED = 0.4
 """A sign of `_Sample.mixing` above this suggests several curves.
 
@@ -74,10 +77,10 @@ class _Sample:
 
     def coverage(self, parts: np.ndarray, wholes: np.ndarray) -> float:
         """How much of its whole's range of voltage the part of a typical point spans."""
-        shares = self._spans(parts) / self._spans(wholes)
+        shares = self.spans(parts) / self.spans(wholes)
         return float(shares.fillna(1).median())
 
-    def _spans(self, groups: np.ndarray) -> pd.Series:
+    def spans(self, groups: np.ndarray) -> pd.Series:
         """At each point, the range of voltage of its group."""
         voltages = pd.Series(self.v).groupby(groups)
         return voltages.transform("max") - voltages.transform("min")
@@ -139,6 +142,8 @@ def _labels_sweeps(sample: _Sample, name: str, groups: np.ndarray) -> bool:
     splits_nothing = len(sizes) == groups.max() + 1
     if splits_nothing or np.mean(sizes > RUN) < _LONG_PARTS:
         return False
+    if not pa.types.is_floating(sample.table[name].type) and _labels_dead_sweeps(sample, parts):
+        return True
     if sample.coverage(parts, groups) < _SWEEP_COVERAGE or not _overlap(sample, parts, groups):
         return False
     unbroken = np.count_nonzero(np.diff(parts)) + 1 == len(sizes)
@@ -148,6 +153,28 @@ def _labels_sweeps(sample: _Sample, name: str, groups: np.ndarray) -> bool:
     return any(
         old > _MIXED and new < _UNMIXED * old for old, new in zip(before, after, strict=True)
     )
+
+
+def _wiring(sample: _Sample) -> list[str]:
+    """The columns such as inverter and channel, unless they change in the course of a sweep."""
+    found = []
+    for name in sample.table.column_names:
+        if level_of(name) and is_legible(sample.table[name]):
+            parts = sample.groups([name])
+            wide = sample.spans(parts).max() >= _SWEEP_COVERAGE * np.ptp(sample.v)
+            if wide and np.median(np.bincount(parts)) > RUN:
+                found.append(name)
+    return found
+
+
+def _labels_dead_sweeps(sample: _Sample, parts: np.ndarray) -> bool:
+    """Whether parts all have as many points, and each is either a whole sweep or dead."""
+    sizes = np.bincount(parts)
+    if sizes.min() != sizes.max() or sizes[0] <= RUN:
+        return False
+    spans, whole = sample.spans(parts), np.ptp(sample.v)
+    dead = spans <= _DEAD * whole
+    return bool(dead.any() and (dead | (spans > _SWEEP_COVERAGE * whole)).all())
 
 
 def _overlap(sample: _Sample, parts: np.ndarray, groups: np.ndarray) -> bool:
@@ -176,11 +203,18 @@ def choose_keys(first: pa.Table, stated_id: bool, notes: list[str]) -> list[str]
     sample = _Sample(first)
     if not len(sample.v):
         return keys
+    wiring = [] if stated_id else _wiring(sample)
+    if (
+        "curve_id" not in keys
+    ):  # An id takes on the values of further keys, so there they come last.
+        keys, wiring = [*wiring, *keys], []
     if "timestamp" in keys and _time_marks_points(sample, keys[:-1]):
         keys.remove("timestamp")
         notes.append("the time changes from point to point; a curve has that of its first")
     if not stated_id:
         keys += _further_keys(sample, keys)
+    for name in wiring:
+        keys += [name] if sample.groups([*keys, name]).max() > sample.groups(keys).max() else []
     if not {"curve_id", "timestamp"}.intersection(keys) and _goes_to_and_fro(sample, keys):
         notes.append(
             "warning: the voltage sweeps to and fro within one curve. "
@@ -194,7 +228,7 @@ def choose_keys(first: pa.Table, stated_id: bool, notes: list[str]) -> list[str]
 def _further_keys(sample: _Sample, keys: list[str]) -> list[str]:
     """Columns of text, then restarts, then columns of numbers, as far as each finds more curves."""
     table, groups, found = sample.table, sample.groups(keys), list[str]()
-    free = [n for n in table.column_names if n not in (*_NAMING, "voltage", "current")]
+    free = [n for n in table.column_names if n not in (*_NAMING, *keys, "voltage", "current")]
     texts = [name for name in free if is_text(table[name])]
     figures = [name for name in free if name not in texts and is_legible(table[name])]
     for name in [*texts, RESTARTS, *figures]:
@@ -213,7 +247,7 @@ def written_once(first: pa.Table) -> list[str]:
     """The columns that name a curve only on its first row."""
     found = []
     for name in first.column_names:
-        if name in _NAMING or is_text(first[name]):
+        if name in _NAMING or level_of(name) or is_text(first[name]):
             filled = np.asarray(pc.is_valid(first[name]))
             twice_running = (filled[1:] & filled[:-1]).any()
             if filled[0] and not filled.all() and not twice_running:
@@ -234,7 +268,8 @@ def filled_down(batches: Iterable[pa.Table], names: list[str]) -> Iterator[pa.Ta
             column = batch[name]
             above = last.get(name, column[:1])
             column = column.cast(above.type)
-            kept = np.asarray(pc.is_valid(column)) | (starts if name != "module_id" else False)
+            lasting = name == "module_id" or level_of(name)
+            kept = np.asarray(pc.is_valid(column)) | (False if lasting else starts)
             # Each row takes the last kept row, counted from 1; 0 is the value from `above`.
             rows = np.maximum.accumulate(np.arange(1, len(batch) + 1) * kept)
             column = pa.chunked_array([*above.chunks, *column.chunks]).take(rows)

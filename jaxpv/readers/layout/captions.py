@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from ..parsing.cell_kinds import Row
+from ..parsing.cell_kinds import Row, is_number
 from ..parsing.labels import parse_label
 from ..parsing.units import parse_unit
 
@@ -14,22 +14,25 @@ _KEYED = re.compile(r"([^:=\d][^:=]*?)\s*(?:=|(?<!\d):|:(?!\d\d))\s*(.*)")
 """A key and a value, parted by anything but the colon of a time of day."""
 _NEXT_KEY = re.compile(r"(?:[,;|]\s*|\s{2,})(?=[^\W\d][^:=,;|]{0,40}[:=])")
 _WORDS_THEN_NUMBER = re.compile(r"(\D+?)\s+([-+]?\d.*)")
+_VALUE_THEN_KEY = re.compile(r"([-+]?\d[\d.,:/ +eE-]*)\s+([^\W\d][^:=\t]*)")
 _LONGEST_CELL, _MOST_CELLS = 300, 200
 """The characters and cells of a caption that are read, which bounds the work of the patterns."""
 
 
-def _is_key(cell: str) -> bool:
+def is_key(cell: str) -> bool:
     """Whether a cell names something that we know, and is not a value such as 'Module 3'."""
-    return parse_label(cell).role is not None and parse_unit(cell) is None
+    return not is_number(cell) and parse_label(cell).role is not None and parse_unit(cell) is None
 
 
 def _facts_on_line(cells: list[str]) -> list[Fact]:
+    if (turned := _VALUE_THEN_KEY.fullmatch("\t".join(cells))) and not parse_unit(turned[2]):
+        return [(turned[2], turned[1].strip())]
     found: list[list[str]] = []
     for cell in cells:
         for part in _NEXT_KEY.split(cell) if _KEYED.match(cell) else [cell]:
             if keyed := _KEYED.match(part):
                 found.append([keyed[1], *filter(None, [keyed[2]])])
-            elif not found or (len(found[-1]) > 1 and _is_key(part)):
+            elif not found or (len(found[-1]) > 1 and is_key(part)):
                 found.append([part])
             else:
                 found[-1].append(part)
@@ -48,7 +51,7 @@ def facts_in(rows: Sequence[Row], spaced: bool = False) -> list[Fact]:
         uncommented = (cell[:_LONGEST_CELL].lstrip("#%/;* ") for cell in row)
         cells = [text for text in uncommented if text][:_MOST_CELLS]
         all_words = not any(re.match(r"[-+]?\d|.*[:=]", cell) for cell in cells)
-        if all_words and len(below) == len(row) and sum(map(_is_key, cells)) > 1:
+        if all_words and len(below) == len(row) and sum(map(is_key, cells)) > 1:
             facts += zip(row, below, strict=True)
         elif cells:
             facts += _facts_on_line([" ".join(cells)[:_LONGEST_CELL]] if spaced else cells)

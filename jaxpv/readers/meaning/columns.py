@@ -15,9 +15,9 @@ from ..options import ReadOptions
 from ..parsing import cells
 from ..parsing.labels import parse_label, parse_labels
 from ..parsing.units import Unit, parse_unit, plain
+from ..parsing.vocabulary import NATIVE, QUANTITIES, ROLES
 from .conditions import as_condition
 from .notes_beside import notes_beside
-from ..parsing.vocabulary import NATIVE, QUANTITIES, ROLES
 
 KELVIN_ABOVE, KELVIN_BELOW = 200, 400
 """A temperature between these is in kelvin (-73 to 127 °C): no working module is at 200 °C."""

@@ -1,19 +1,18 @@
 """What a header block or a footer says of a table's curves."""
 
 import re
-from collections import defaultdict
 
 import pyarrow as pa
 
-from ...errors import InputError
 from ..parsing import cells
-from ..parsing.dates import looks_like_dates
 from ..parsing.labels import Label, names_a_sensor, parse_label
 from ..parsing.units import in_our_units, parse_unit, plain
 from ..parsing.vocabulary import PLAIN, QUANTITIES
 from .columns import KELVIN_ABOVE, KELVIN_BELOW, Columns, given_unit
-from .roles import CURVE_ROLES, TIME_ROLES, Roles, needs_unit
-from .time_columns import header_zone
+from .conditions import PERCENT_BELOW, as_condition
+from .header_facts import facts_of
+from .header_times import header_time
+from .roles import CURVE_ROLES, Roles, needs_unit
 
 _AMOUNT = re.compile(
     r"(?:(?P<before>[^\d\t+-][^\t]*)\t)?"
@@ -25,7 +24,7 @@ _INSTRUMENT = re.compile("seri|device|numero")
 
 def _label(key: str) -> Label:
     """A key's role, if it surely has one."""
-    label = parse_label(re.sub(r"(?i)\bstart\b", "", key).strip())
+    label = as_condition(parse_label(re.sub(r"(?i)\bstart\b", "", key).strip()))
     vague = label.role == "curve_id" and label.rank >= PLAIN
     instrument = label.role == "module_id" and _INSTRUMENT.match(plain(key))
     sure = names_a_sensor(label.rest) and not (vague or instrument)
@@ -51,55 +50,50 @@ def _amount(columns: Columns, role: str, label: Label, value: str) -> pa.Array |
         amount = in_our_units(number, parse_unit("suns") if plain(label.text) == "suns" else unit)
         return amount.cast(pa.int64()) if role == "cells_in_series" else amount
     except (cells.BadCell, pa.ArrowInvalid):
-        raise InputError(f"its {label.text!r} is {found['number']!r}; correct that.") from None
+        columns.notes.append(f"warning: its {label.text!r} is {found['number']!r}; correct that")
+        return None
 
 
 def _stated(columns: Columns, sweep: int, sweeps: int) -> list[tuple[Label, str]]:
     """The facts with a role, surest first. Of one with a value for each sweep, this sweep's."""
-    values = defaultdict(list)
-    for key, value in columns.sheet.facts:
-        if value.strip() and _label(key).role:
-            values[key].append(value)
-    found = []
-    for key, said in values.items():
-        parts = [part for part in said[0].split("\t") if not parse_unit(part)]
-        units = [part for part in said[0].split("\t") if parse_unit(part)]
-        if sweeps > 1 and len(said) == 1 and len(parts) == sweeps:
-            said = ["\t".join([part, *units[:1]]) for part in parts]
-        found.append((_label(key), said[sweep] if len(said) == sweeps else said[0]))
+    labelled = ((_label(key), value) for key, value in facts_of(columns.sheet, sweep, sweeps))
+    found = [fact for fact in labelled if fact[0].role]
     return sorted(found, key=lambda fact: fact[0].rank)
 
 
-def _timestamp(roles: Roles, times: dict[str, str]) -> pa.Array | None:
-    """The time that a header's `timestamp`, `date` and `time` give, together or else alone."""
-    day = times.get("timestamp") or times.get("date", "")
-    day = re.sub(r"[T ]00:00:00$", "", day) if "time" in times else day
-    clock = times.get("time", "")
-    texts = [day] if ":" in day else [f"{day} {clock}".strip(), clock, day]
-    for text in (pa.array([text]) for text in texts if text):
-        if roles.dates.format or looks_like_dates(text):
-            try:
-                return roles.dates(text, [header_zone(roles.columns)])
-            except cells.BadCell as bad:
-                raise InputError(f"the header's date: {bad.problem}.") from None
-    return None
+def _surest_amount(columns: Columns, role: str, said: list[tuple[Label, str]]) -> pa.Array | None:
+    """The first amount that can be read. A small bare irradiance yields to one with a unit."""
+    bare = None
+    for label, value in said:
+        if not (amount := _amount(columns, role, label, value)):
+            continue
+        has_unit = label.unit or re.search(r"[^\d.,\s]", value) or role in columns.options.units
+        if role != "irradiance" or has_unit or (not bare and _is_large(amount)):
+            return amount
+        bare = bare or amount
+    return bare
+
+
+def _is_large(amount: pa.Array) -> bool:
+    return bool((amount[0].as_py() or 0) >= PERCENT_BELOW)
 
 
 def stated_facts(roles: Roles, sweep: int, sweeps: int) -> dict[str, pa.Array]:
     """For one of some sweeps, a value for each role that a caption fills and no column does."""
     columns = roles.columns
     found: dict[str, pa.Array] = {}
-    times: dict[str, str] = {}
-    for label, value in _stated(columns, sweep, sweeps):
-        if label.role is None or label.role in (*found, *roles.places):
+    stated = _stated(columns, sweep, sweeps)
+    for role in CURVE_ROLES:
+        said = [(label, value) for label, value in stated if label.role == role]
+        if not said or role in (*roles.places, *columns.composed):
             continue
-        if label.role in TIME_ROLES:
-            times.setdefault(label.role, " ".join(value.split()))
-        elif label.role.endswith("_id"):
-            found[label.role] = cells.names(pa.array([value.replace("\t", " ")]))
-        elif label.role in CURVE_ROLES and (amount := _amount(columns, label.role, label, value)):
-            found[label.role] = amount
-    if "timestamp" not in roles.places and (when := _timestamp(roles, times)):
+        if role.endswith("_id"):
+            found[role] = cells.names(pa.array([said[0][1].replace("\t", " ")]))
+        elif amount := _surest_amount(columns, role, said):
+            found[role] = amount
+    if "timestamp" not in roles.places and (
+        when := header_time(columns, roles.dates, sweep, sweeps)
+    ):
         found["timestamp"] = when
     columns.notes += [f"{role} = {value[0]} from the header" for role, value in found.items()]
     return found

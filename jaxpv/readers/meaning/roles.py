@@ -1,21 +1,26 @@
 """Which column is the irradiance, the module and so on, and their values in our units."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...errors import InputError
 from ..parsing import cells, lists
 from ..parsing.dates import DateReader, looks_like_dates
 from ..parsing.labels import Label
 from ..parsing.units import Unit, in_our_units, plain
-from ..parsing.vocabulary import NATIVE, PLAIN, QUANTITIES
+from ..parsing.vocabulary import LOOSE, NATIVE, PLAIN, QUANTITIES
 from .columns import KELVIN_BELOW, SAMPLE_ROWS, Columns
+from .conditions import PERCENT_BELOW, is_set_point
+from .occasions import FILED, TIME_ROLES, UNSAID, occasion
+from .string_labels import joined
 from .time_columns import Clock, find_clock, timestamps
 
 CURVE_ROLES = ("curve_id", "module_id", "irradiance", "temp_cell", "cells_in_series", "area")
-TIME_ROLES = ("timestamp", "date", "time")
+_CONDITIONS = ("irradiance", "temp_cell", "cells_in_series")
 _LEADING = 10
 """The first values of a column, by which a time is told from other things."""
 _LONGEST_ELAPSED = 1e4
@@ -51,15 +56,19 @@ class Roles:
         self.places: dict[str, int] = {}
         self.units: dict[str, Unit | None] = {}
         self.clock: Clock | None = None
+        self.optional: set[str] = set()
 
     def assign(self, roles: Iterable[str], usable: Callable[[int], bool]) -> None:
         """Give each role its surest column, and find the timestamp."""
-        for role in (*roles, "timestamp"):
+        roles, columns = (*roles, "timestamp"), self.columns
+        if "curve_id" in roles:  # Curves can be fitted without their conditions.
+            self.optional = set(_CONDITIONS) - columns.told - set(columns.sheet.labels)
+        for role in roles:
             try:
                 self._assign(role, usable)
             except InputError as error:
                 stated = role in self.columns.told or role in self.columns.sheet.labels
-                if stated or not self.columns.native:
+                if stated or not (columns.native or role in self.optional):
                     raise
                 # The other columns of a native table are its owner's business.
                 self.places.pop(role, None)
@@ -68,7 +77,8 @@ class Roles:
     def _assign(self, role: str, usable: Callable[[int], bool]) -> None:
         columns = self.columns
         if role == "timestamp":
-            named = {r: k for r in TIME_ROLES if (k := self._surest(r, usable)) is not None}
+            timely = self._of_the_sweep(usable)
+            named = {r: k for r in TIME_ROLES if (k := self._surest(r, timely)) is not None}
             spare = [0] if not columns.labels[0].text.strip("#") and usable(0) else []
             self.clock = find_clock(columns, named, spare)
             place = self.clock.columns[0] if self.clock else None
@@ -80,6 +90,42 @@ class Roles:
             if columns.native and columns.labels[place].text != role:
                 self._read(role, columns.first)
 
+    def _of_the_sweep(self, usable: Callable[[int], bool]) -> Callable[[int], bool]:
+        """Which columns may tell the time: not those of a report, if the sweep has its own."""
+        columns, labels = self.columns, self.columns.labels
+        if columns.told.intersection(TIME_ROLES) or "timestamp" in columns.sheet.labels:
+            return usable
+        whose = {k: o for k, label in enumerate(labels) if (o := occasion(label.text)) is not None}
+        dated = [k for k in whose if usable(k) and looks_like_dates(columns.sample(k), False)]
+        best = min(dated, key=lambda k: (labels[k].role is None, whose[k]), default=None)
+        own = [k for k in dated if whose[k] < FILED]
+        if best is None or not own:
+            return usable
+        if whose[best] >= FILED or labels[best].role is None:
+            best = min(own, key=whose.__getitem__)
+            role = labels[best].role or "timestamp"
+            labels[best] = labels[best]._replace(role=role, rank=min(labels[best].rank, LOOSE))
+        rivals = {
+            k for k in dated if whose[k] > whose[best] and labels[k].role == labels[best].role
+        }
+        rivals -= {k for k in rivals if whose[k] == UNSAID and labels[k].role != "date"}
+        return lambda k: usable(k) and k not in rivals and whose.get(k, UNSAID) < FILED
+
+    def _measured(self, found: list[int]) -> list[int]:
+        """Of several columns for one condition, those that surely give it as it was measured."""
+        columns, labels = self.columns, self.columns.labels
+        if len(found) == 1 or columns.native:
+            return found
+        found = [k for k in found if labels[k].unit or not labels[k].aside] or found
+        found = [k for k in found if not is_set_point(labels[k])] or found
+        if labels[found[0]].role != "irradiance" or not any(labels[k].unit for k in found):
+            return found
+        bare = (
+            k for k in found if not labels[k].unit and "irradiance" not in columns.options.units
+        )
+        small = {k for k in bare if (columns.leading_numbers(k, SAMPLE_ROWS) < PERCENT_BELOW).all()}
+        return [k for k in found if k not in small]
+
     def _surest(self, role: str, usable: Callable[[int], bool]) -> int | None:
         labels = self.columns.labels
         has_own = self.columns.native and "timestamp" in self.columns.sheet.labels
@@ -89,6 +135,7 @@ class Roles:
         found = [k for k in found if role in self.columns.told or self._credible(k)]
         if not found:
             return None
+        found = self._measured(found) if role in QUANTITIES else found
         best = min(labels[k].rank for k in found)
         found = [k for k in found if labels[k].rank == best]
         found = [k for k in found if labels[k].text == role] or found
@@ -146,18 +193,44 @@ class Roles:
         columns = self.columns
         if columns.sheet.typed:
             return {k for role, k in self.places.items() if columns.labels[k].text == role}
-        return {*self.places.values(), *(self.clock.columns if self.clock else ())}
+        return {
+            *self.places.values(),
+            *columns.listing,
+            *(self.clock.columns if self.clock else ()),
+        }
 
     def values(self, batch: pa.Table) -> dict[str, pa.Array]:
         """The columns that have a role, converted."""
-        return {role: self._read(role, batch) for role in self.places}
+        found = {role: self._read_or_warn(role, batch) for role in self.places}
+        for role, parts in self.columns.composed.items():
+            found[role] = joined([self._names(batch, k) for k in parts])
+        return found
+
+    def _names(self, batch: pa.Table, k: int) -> pa.Array:
+        with self.columns.reading(batch, k) as column:
+            return cells.names(column)
+
+    def _read_or_warn(self, role: str, batch: pa.Table) -> pa.Array:
+        """A role's values. In a column that is not needed, a bad cell is a missing value."""
+        try:
+            return self._read(role, batch)
+        except InputError as error:
+            if role not in self.optional:
+                raise
+            self.columns.notes.append(f"warning: some {role} is not read, since {error}")
+        k = self.places[role]
+        if cells.is_text(column := batch.column(k).chunk(0)):
+            sound = pc.if_else(cells.matches(column, cells.NUMBER), column, None)
+            with suppress(InputError):
+                return self._read(role, batch.set_column(k, str(k), sound))
+        return pa.nulls(len(batch), pa.int64() if role == "cells_in_series" else pa.float64())
 
     def _read(self, role: str, batch: pa.Table) -> pa.Array:
         if role == "timestamp" and self.clock:
             return timestamps(self.columns, self.clock, self.dates, batch, self.again)
+        if role.endswith("_id"):
+            return self._names(batch, self.places[role])
         with self.columns.reading(batch, self.places[role]) as column:
-            if role.endswith("_id"):
-                return cells.names(column)
             at_every_point = cells.is_list(column) or (
                 cells.is_text(column) and lists.holds_lists(column)
             )
@@ -172,5 +245,8 @@ class Roles:
 
     def describe(self) -> list[str]:
         """Notes on which column became what."""
-        title = self.columns.title
-        return [f"{role} from column {title(k)}" for role, k in self.places.items()]
+        columns = self.columns
+        notes = [f"{role} from column {columns.title(k)}" for role, k in self.places.items()]
+        return notes + [
+            f"{role} from {columns.listed(ks)}" for role, ks in columns.composed.items()
+        ]

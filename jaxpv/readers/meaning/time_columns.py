@@ -1,21 +1,22 @@
 """Which columns tell the time: one timestamp, a date and a clock, or a column for each part."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..parsing import cells
-from ..parsing.dates import DateReader, looks_like_dates
-from ..parsing.labels import parse_label
+from ..parsing.dates import DateReader, looks_like_dates, zone_named
 from ..parsing.units import plain
 from .columns import Columns
+from .header_times import CLOCK, MIDNIGHT, ZONE_KEYS, header_day, header_zone
+from .occasions import words_of
 
-_MIDNIGHT = r"[T ]00:00:00(\.0+)?$"
+_OFFSET = r"(?:Z|[-+]\d\d:?\d\d)"
 _DAY_ZERO = r"^(1899|1900|1970)-\d\d-\d\d[T ]"
 """The date that a program puts before a bare time of day."""
-_CLOCK = r"^\d\d?[:.h]\d\d([:.]\d\d|$| ?[aApP])|^\d\d?:\d\d"
 _PARTS = (
     ("year", "ano", "jahr"),
     ("month", "mes", "monat"),
@@ -42,11 +43,37 @@ def _text(batch: pa.Table, k: int) -> pa.Array:
 
 
 def _time_of_day(batch: pa.Table, k: int) -> pa.Array:
-    return pc.replace_substring_regex(_text(batch, k), _DAY_ZERO, "")
+    if pa.types.is_duration(batch.column(k).type):  # Since midnight.
+        micros = batch.column(k).chunk(0).cast(pa.duration("us"), safe=False).cast(pa.int64())
+        text = micros.cast(pa.timestamp("us")).cast(pa.string())
+    else:
+        text = _text(batch, k)
+    return pc.replace_substring_regex(text, _DAY_ZERO, "")
 
 
 def _day(batch: pa.Table, k: int) -> pa.Array:
-    return pc.replace_substring_regex(_text(batch, k), _MIDNIGHT, "")
+    return pc.replace_substring_regex(_text(batch, k), f"{MIDNIGHT}{_OFFSET}?$", "")
+
+
+def _with_zone(times: pa.Array, zones: pa.Array) -> pa.Array:
+    """Times with their zones after them, but for those that have one already."""
+    ends_in_clock = cells.matches(times, r"^[^:]*:\d\d(:[\d.,]+)?( ?[aApP][mM])?$")
+    both = pc.binary_join_element_wise(times, zones.fill_null(""), " ")
+    return pc.if_else(ends_in_clock, pc.utf8_trim_whitespace(both), times)
+
+
+def _zoned(columns: Columns, clock: Clock) -> Clock:
+    """A clock that heeds a column of zones or offsets, if there is one."""
+    for k, label in enumerate(columns.labels):
+        if "".join(words_of(label.text)) in ZONE_KEYS and cells.is_text(columns.sample(k)):
+            names = cells.names(columns.sample(k)).drop_null().unique().to_pylist()
+            if names and all(map(zone_named, names)):
+                return clock._replace(join=partial(_join_zone, clock, k))
+    return clock
+
+
+def _join_zone(clock: Clock, k: int, batch: pa.Table) -> pa.Array:
+    return _with_zone(clock.join(batch).cast(pa.string()), _text(batch, k))
 
 
 def _from_parts(columns: Columns) -> Clock | None:
@@ -68,11 +95,6 @@ def _from_parts(columns: Columns) -> Clock | None:
     return Clock(found, join) if len(found) >= _DATE_PARTS else None
 
 
-def _header_day(columns: Columns) -> str | None:
-    days = (value for key, value in columns.sheet.facts if parse_label(key).role == "date")
-    return next((d for d in days if ":" not in d and looks_like_dates(pa.array([d]))), None)
-
-
 def find_clock(columns: Columns, named: dict[str, int], spare: list[int]) -> Clock | None:
     """How to tell each row's time.
 
@@ -81,7 +103,7 @@ def find_clock(columns: Columns, named: dict[str, int], spare: list[int]) -> Clo
         spare: Columns without a label, which may hold dates all the same.
     """
     top, time = columns.first[:_TOP_ROWS], named.get("time")
-    ticks = time is not None and cells.matches(_time_of_day(top, time), _CLOCK).any()
+    ticks = time is not None and cells.matches(_time_of_day(top, time), CLOCK).any()
     dated = [] if ticks or time is None else [time]
     days = [
         *(named[role] for role in ("timestamp",) if role in named),
@@ -89,26 +111,23 @@ def find_clock(columns: Columns, named: dict[str, int], spare: list[int]) -> Clo
         *(named[role] for role in ("date",) if role in named),
         *(k for k in spare if looks_like_dates(columns.sample(k), counts=False)),
     ]
-    day, header = (days[0], None) if days else (None, _header_day(columns))
+    day, header = (days[0], None) if days else (None, header_day(columns))
     bare = header or (day is not None and not cells.matches(_day(top, day), ":").any())
     if time is not None and ticks and bare:
 
         def join(batch: pa.Table) -> pa.Array:
             date = header if day is None else _day(batch, day)
             both = pc.binary_join_element_wise(date, _time_of_day(batch, time), " ")
-            return pc.utf8_trim_whitespace(both)
+            both = pc.utf8_trim_whitespace(both)
+            if day is None:
+                return both
+            offsets = pc.extract_regex(_text(batch, day), f"{MIDNIGHT}(?P<zone>[-+][\\d:]+)$")
+            return _with_zone(both, pc.struct_field(offsets, "zone"))
 
-        return Clock([*days[:1], time], join)
+        return _zoned(columns, Clock([*days[:1], time], join))
     if day is not None:
-        return Clock([day], lambda batch: batch.column(day).chunk(0))
+        return _zoned(columns, Clock([day], lambda batch: batch.column(day).chunk(0)))
     return _from_parts(columns)
-
-
-def header_zone(columns: Columns) -> str:
-    """The time zone that the header block states, if any."""
-    keys = ("timezone", "tz", "utcoffset", "zeitzone", "zonahoraria")
-    facts = columns.sheet.facts
-    return next((v for key, v in facts if "".join(filter(str.isalpha, plain(key))) in keys), "")
 
 
 def timestamps(

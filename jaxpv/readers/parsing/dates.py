@@ -40,6 +40,9 @@ _FORM = f"^{_WEEKDAY}{_DATE}(?:{_TIME})?$"
 _COMPACT = r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:[t_ -]?(\d\d):?(\d\d):?(\d\d)?)?(z?)$"
 _REWRITES = (  # Other forms, put into that one.
     (r"[\s\x{a0}\x{202f}]+", " "),
+    ("−", "-"),
+    (r"(\d\d:?\d\d) \([a-z ]+ time\)$", r"\1"),  # GMT-0700 (Pacific Daylight Time)
+    (r" ?[(\[]([a-z]{0,4} ?(?:[-+][\d:]+)?)[)\]]$", r" \1"),  # 12:00 (GMT-7)
     (_COMPACT, r"\1-\2-\3 \4:\5:\6\7"),
     (r" ::z?$|:(z?)$", r"\1"),
     (r"^(\d\d?:\d\d[\d:.]*(?: ?[ap]m)?),? (.*\d)$", r"\2 \1"),  # 12:00 14.03.2024
@@ -79,9 +82,10 @@ def utc_offset(text: str) -> float | None:
     return _ZONES.get(found[1], 0) + (-hours if found[2] == "-" else hours)
 
 
-def _zone(text: str) -> tzinfo | None:
+def zone_named(text: str) -> tzinfo | None:
     """The zone that an offset or a name such as Europe/Madrid stands for."""
-    if (hours := utc_offset(text)) is not None:
+    bracketed = re.match(r"\((.*?)\)", text)  # Windows writes (UTC+01:00) Amsterdam, Berlin.
+    if (hours := utc_offset(bracketed[1] if bracketed else text)) is not None:
         return timezone(timedelta(hours=hours))
     try:
         return ZoneInfo(text) if "/" in text else None
@@ -153,7 +157,7 @@ class DateReader:
         self, cells: pa.Array, zones: Iterable[str] = (), whole: Whole = tuple
     ) -> pa.Array:
         """Timestamps. `zones` are texts that may name their zone."""
-        zone = next(filter(None, map(_zone, zones)), self.zone or UTC)
+        zone = next(filter(None, map(zone_named, zones)), self.zone or UTC)
         if pa.types.is_null(cells.type) or cells.null_count == len(cells):
             return pa.nulls(len(cells), STAMP)
         if pa.types.is_timestamp(cells.type) and cells.type.tz:
@@ -231,7 +235,7 @@ def _in_own_zones(text: pa.Array, local: pd.Series, offsets: pd.Series, usual: t
     names = offsets.where(offsets != "", places)
     found = pa.nulls(len(text), STAMP)
     for name in names.unique():
-        here, zone = (names == name).to_numpy(), _zone(name) if name else usual
+        here, zone = (names == name).to_numpy(), zone_named(name) if name else usual
         cure = "has an unknown time zone; put it in --date-format and give --timezone"
         first_bad(here & (zone is None), text, cure)
         found = pc.if_else(here, _localised(local, zone or usual), found)
