@@ -8,6 +8,14 @@ import jaxpv
 
 from . import options
 
+_MOST_NOTES = 40
+"""A file of many blocks has notes on each, which would fill the screen."""
+
+
+def _shortened(notes: list[str]) -> list[str]:
+    more = len(notes) - _MOST_NOTES
+    return notes[:_MOST_NOTES] + [f"and {more:,} more like these"] * (more > 0)
+
 
 @click.command()
 @options.inputs
@@ -21,7 +29,10 @@ def convert(inputs: tuple[str, ...], out: str, reading: Any) -> None:
             click.echo(f"Error: {error}", err=True)
         else:
             title = f"{click.format_filename(file)}: {curves:,} curve{'s' * (curves != 1)}"
-            click.echo("\n  ".join([title, *notes[:30]]))
+            warnings = [note for note in notes if note.startswith("warning")]
+            others = [note for note in notes if note not in warnings]
+            shown = [*_shortened(others), *_shortened(warnings)]
+            click.echo("\n  ".join([title, *shown]))
     if any(file.curves for file in files):
         options.report_written(out)
     if any(file.error for file in files):

@@ -177,7 +177,7 @@ DETAILED = {
     "spanish": headed("Nº de curva,Módulo,Fecha y hora,G (W/m2),Tª módulo (ºC),V (V),I (A)"),
     "german": headed("Messung Nr.,Modul-ID,Messzeitpunkt,E_eff,T_Modul,U_Modul,I_Modul"),
     "start time": headed("curve_id,module_id,Start Time,irradiance,temp_cell,V,I"),
-    "air and module": POINTS.assign(GHI=1.0, T_amb=2.0, Voc=3.0, Isc=4.0).to_csv(index=False),
+    "air and module": POINTS.assign(GHI=1.0, T_amb=2.0, Voc=38.0, Isc=9.0).to_csv(index=False),
     "R vectors": ROWS.assign(
         **{n: [f"c({str(x)[1:-1]})" for x in ROWS[n]] for n in ("voltage", "current")}
     ).to_csv(index=False),

@@ -78,12 +78,12 @@ def test_an_id_from_content_does_not_depend_on_the_saving(tmp_path):
             {"date_format": "day-first"},
         ),
         (
-            POINTS.assign(U=1.0).to_csv(index=False),
+            POINTS.assign(U=1.02 * POINTS["voltage"]).to_csv(index=False),
             "--column voltage=",
             {"columns": {"voltage": "voltage"}},
         ),
         (
-            POINTS.assign(I_corr=1.0).to_csv(index=False),
+            POINTS.assign(I_corr=1.02 * POINTS["current"]).to_csv(index=False),
             "--column current=",
             {"columns": {"current": "7"}},
         ),

@@ -91,10 +91,9 @@ def test_doubts_are_not_guessed_at(tmp_path, content, words):
     ("content", "words"),
     [
         (f"V,I\n{ONE}39,OVER\n", "lines 22 to 22 are skipped"),
-        (pd.concat([BARE[:20], BARE[39:19:-1], BARE[40:]]).to_csv(index=False), "to and fro"),
         (json.dumps(np.c_[AMPS[0], V].tolist()), "--column current="),
     ],
-    ids=["bad last line", "no ids", "pairs reversed"],
+    ids=["bad last line", "pairs reversed"],
 )
 def test_a_doubtful_reading_comes_with_a_warning(tmp_path, content, words):
     with pytest.warns(UserWarning, match=words):

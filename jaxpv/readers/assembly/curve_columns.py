@@ -46,12 +46,6 @@ _UNMIXED = 0.2
 """A split must leave less than this share of such a sign; any split at all lowers it somewhat."""
 _OVERLAP = 1.05
 """Stages of one sweep have spans that sum to at most the whole span, plus a little at the seams."""
-_SMALL_STEP = 0.1
-"""A sweep's median step is below this share of its range; shuffled points give about 0.3."""
-_CROSSINGS = 2.5
-"""One sweep there and back travels twice its range of voltage, and three sweeps thrice."""
-_FEWEST_TO_CROSS = 3 * RUN
-"""The points that three sweeps need."""
 
 
 class _Sample:
@@ -185,15 +179,6 @@ def _overlap(sample: _Sample, parts: np.ndarray, groups: np.ndarray) -> bool:
     return bool(part_spans.sum() > _OVERLAP * group_spans.sum())
 
 
-def _goes_to_and_fro(sample: _Sample, keys: list[str]) -> bool:
-    """Whether the voltage crosses its range, in small steps, more than there and back."""
-    if RESTARTS in keys or len(sample.v) < _FEWEST_TO_CROSS:
-        return False
-    voltage = sample.v[sample.groups(keys) == 0]
-    steps, span = np.abs(np.diff(voltage, prepend=voltage[0])), np.ptp(voltage)
-    return bool(np.median(steps) < _SMALL_STEP * span and steps.sum() > _CROSSINGS * span)
-
-
 def choose_keys(first: pa.Table, stated_id: bool, notes: list[str]) -> list[str]:
     """The columns whose values, together, name a curve.
 
@@ -215,11 +200,6 @@ def choose_keys(first: pa.Table, stated_id: bool, notes: list[str]) -> list[str]
         keys += _further_keys(sample, keys)
     for name in wiring:
         keys += [name] if sample.groups([*keys, name]).max() > sample.groups(keys).max() else []
-    if not {"curve_id", "timestamp"}.intersection(keys) and _goes_to_and_fro(sample, keys):
-        notes.append(
-            "warning: the voltage sweeps to and fro within one curve. "
-            "If that is several curves, add a curve_id column"
-        )
     named = [repr(name) if name != RESTARTS else "each restart of the sweep" for name in keys]
     notes += [f"curves are told apart by {', '.join(named)}"] if keys else []
     return keys

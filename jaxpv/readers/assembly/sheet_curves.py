@@ -11,18 +11,24 @@ import pyarrow.compute as pc
 from ...data.native_form import PER_CURVE, put
 from ...data.points import lengths_of
 from ...errors import InputError
+from ..checking.points import checked, implied_area, power_claims
+from ..checking.verdict import Reading
+from ..layout.sheet import LINE
+from ..meaning.account import account
 from ..meaning.columns import Columns
 from ..meaning.header_values import stated_facts
 from ..meaning.point_layouts import Layout, find_layout
-from ..meaning.point_units import sweep_points, unit_columns, with_density_unit
+from ..meaning.point_units import open_units, sweep_points, unit_columns, with_density_unit
 from ..meaning.roles import CURVE_ROLES, Roles
 from ..options import MOST_POINTS
 from ..parsing import cells
 from ..parsing.vocabulary import NATIVE, PLAIN
+from .blank_lines import BLOCK, LINES, with_blocks
 from .curve_columns import choose_keys, filled_down, written_once
 from .grouping import group_points, too_long
 from .signs import oriented
 from .sweep_starts import RESTARTS, with_restarts
+from .turns import one_way
 
 _MOST_HELD = 2**30
 """Bytes of sweeps side by side, which are read one after another."""
@@ -83,6 +89,7 @@ def _grouped(tables: Iterator[pa.Table], roles: Roles, ragged: bool) -> Iterator
     columns, first = roles.columns, next(tables)
     place = roles.places.get("curve_id")
     stated_id = place is not None and columns.labels[place].rank == NATIVE
+    stated_id |= "curve_id" in columns.composed
     tables = filled_down(chain([first], tables), written_once(first))
     first = next(tables)
     keys = choose_keys(first, stated_id, columns.notes)
@@ -123,9 +130,8 @@ class _Assembly:
         self.roles, self.columns = roles, roles.columns
         columns = self.columns
         self.layout = layout = find_layout(columns)
-        self.sweeps = with_density_unit(columns, layout.sweeps)
+        self.sweeps = with_density_unit(layout.sweeps)
         roles.assign(CURVE_ROLES, partial(_usable, columns, layout))
-        columns.notes += [layout.description, *roles.describe()]
         self.stated = unit_columns(columns)
         taken = {*layout.columns, *self.stated.values(), *roles.used()}
         self.carried = [
@@ -133,7 +139,12 @@ class _Assembly:
             for k in range(len(columns.labels))
             if k not in taken and not _is_per_point(columns, layout, k)
         ]
-        self.reserved = [*PER_CURVE.names, "voltage", "current", "current_unit"]
+        unstated = open_units(columns, layout.sweeps, self.stated)
+        settled = layout._replace(sweeps=self.sweeps)
+        claims = [] if self.stated else power_claims(columns, settled)
+        self.reading = Reading(unstated, claims, implied_area(columns, settled))
+        columns.notes += account(roles, settled, self.carried, self.stated, unstated)
+        self.reserved = [*PER_CURVE.names, "voltage", "current", "current_unit", *columns.composed]
         self.reserved += ["sweep"] if len(self.sweeps) > 1 else []
         self.reserved += ["area"] if "area" in roles.places or not columns.native else []
 
@@ -158,13 +169,18 @@ class _Assembly:
             return
         parsed = list(parsed) if ragged else parsed
         for n in numbers:
-            points = (self.rows(*both, n) for both in parsed)
-            yield from ((n, curves) for curves in _grouped(points, self.roles, ragged))
+            points = with_blocks(
+                self.rows(batch, shared, n).append_column(LINES, batch[LINE])
+                for batch, shared in parsed
+            )
+            for curves in _grouped(points, self.roles, ragged):
+                yield n, curves.drop_columns([BLOCK] if BLOCK in curves.column_names else [])
 
 
-def sheet_curves(roles: Roles) -> Iterator[pa.Table]:
-    """A sheet's curves, in V and A or A/cm², but not yet with every native column."""
-    assembly, seen = _Assembly(roles), set()
+def _as_read(assembly: _Assembly) -> Iterator[pa.Table]:
+    """A sheet's curves, the right way up and each going one way, before they are checked."""
+    roles, seen = assembly.roles, set()
+    final = assembly.columns.native and assembly.layout.whole
     for number, curves in assembly.curves():
         longest = int(np.max(lengths_of(curves["voltage"]), initial=0))
         if longest > MOST_POINTS:
@@ -175,4 +191,11 @@ def sheet_curves(roles: Roles) -> Iterator[pa.Table]:
         if name := assembly.sweeps[number].name:
             curves = curves.append_column("sweep", pa.repeat(name, len(curves)))
             curves = _suffixed(curves, ["sweep"])
-        yield oriented(curves, roles.columns.notes)
+        curves = oriented(curves, roles.columns.notes)
+        yield curves if final else one_way(curves, roles.columns.notes)
+
+
+def sheet_curves(roles: Roles) -> Iterator[pa.Table]:
+    """A sheet's curves, in V and A or A/cm², but not yet with every native column."""
+    assembly = _Assembly(roles)
+    return checked(_as_read(assembly), roles.columns, assembly.reading)

@@ -13,6 +13,10 @@ _DIED_AWAY = 0.8
 
 In true reverse bias it stays level or grows.
 """
+_AT_ZERO = 0.1
+"""Points within this share of the range of voltage from 0 V give the current at short circuit."""
+_LIT = 0.03
+"""In the light, the current at 0 V is over this share of its range, even far past Voc."""
 _CLEAR_RISE = 0.35
 """A correlation of I with V above this is taken as a rise; noise alone gives about 0."""
 _END_TO_END = 0.8
@@ -22,6 +26,8 @@ Its current still gains over this share of its range between the lowest and high
 """
 _ZERO_OFFSET = 0.05
 """A negated curve starts at or below 0 A, give or take an offset of this share of its peak."""
+_PLAINLY_FORWARD = 0.1
+"""A sweep whose mean voltage is over this share of that at its ends lies mostly above 0 V."""
 _PLAINLY_LIT = 0.4
 """A lit curve stays near its peak current for most of a sweep, so its mean is above this share.
 
@@ -32,8 +38,8 @@ That of a dark curve, which is near 0 A for most of a sweep, is below.
 def _flips(v: np.ndarray, i: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Which curves need their voltage negated, and which their current. None may be empty.
 
-    `v` and `i` hold the curves end to end. The voltage is negated if the sweep lies mostly below
-    0 V and its current dies away there. Generated current falls as the voltage rises, so the
+    `v` and `i` hold the curves end to end. The voltage is negated if the current dies away, or
+    changes sign, below 0 V rather than above. Generated current falls as the voltage rises, so the
     current is negated if it rises from about zero or below. The measure of that is Pearson's
     r = mean(dV·dI) / sqrt(mean(dV²)·mean(dI²)), with dV and dI taken from each curve's means.
     """
@@ -57,20 +63,30 @@ def _flips(v: np.ndarray, i: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarra
     far = mean(np.abs(i), v < each(_FAR_END * low))
     mirrored = (high < halfway) & (far < _DIED_AWAY * near)
     dv, di = v - each(mean(v)), i - each(mean(i))
-    rise = np.where(mirrored, -1, 1) * mean(dv * di) / np.sqrt(mean(dv**2) * mean(di**2))
+    rise = mean(dv * di) / np.sqrt(mean(dv**2) * mean(di**2))
     least, most = np.fmin.reduceat(i, starts), np.fmax.reduceat(i, starts)
-    gain = mean(i, v == each(high)) - mean(i, v == each(low))
+    first, last = mean(i, v == each(low)), mean(i, v == each(high))
+    # A sweep that runs well past Voc, or as far each way, is told by its current at 0 V.
+    at_zero = mean(i, np.abs(v) < each(_AT_ZERO * (high - low)))
+    lit = (np.abs(at_zero) > _LIT * (most - least)) & (np.abs(rise) > _CLEAR_RISE)
+    dies_below = (mean(i, v < each(_FAR_END * low)) / at_zero < _DIED_AWAY) & (-low > high / 2)
+    steeper_below = np.abs(first - at_zero) > np.abs(last - at_zero)
+    mirrored |= lit & dies_below & steeper_below & (last / at_zero > _DIED_AWAY)
+    rise, gain = np.where(mirrored, -1, 1) * np.array([rise, last - first])
     rises_at_end = (rise > 0) & (gain > _END_TO_END * (most - least))
     starts_low = least <= _ZERO_OFFSET * most
     return mirrored, ((rise > _CLEAR_RISE) | rises_at_end) & starts_low
 
 
-def _mostly_positive(x: np.ndarray, lengths: np.ndarray, share: float) -> np.ndarray:
-    """Which curves have a mean above some share of their peak. Empty ones count too."""
+def _mostly_positive(x: np.ndarray, lengths: np.ndarray, share: float, ends: bool) -> np.ndarray:
+    """Which curves have a mean above some share of their peak, or their `ends`. Empty ones do."""
     found, filled = np.ones(len(lengths), bool), lengths > 0
-    starts = (lengths.cumsum() - lengths)[filled]
-    peak = np.abs(np.maximum.reduceat(x, starts)) if share else 0
-    found[filled] = np.add.reduceat(x, starts) > share * peak * lengths[filled]
+    starts, lengths = (lengths.cumsum() - lengths)[filled], lengths[filled]
+    if ends:
+        peak = np.maximum(np.abs(x[starts]), np.abs(x[starts + lengths - 1]))
+    else:
+        peak = np.abs(np.maximum.reduceat(x, starts))
+    found[filled] = np.add.reduceat(x, starts) > share * peak * lengths
     return found
 
 
@@ -80,7 +96,8 @@ def oriented(curves: pa.Table, notes: list[str]) -> pa.Table:
     (v, lengths), (i, others) = flatten(curves["voltage"]), flatten(curves["current"])
     doubt = (lengths == others) & (lengths > 0)
     if doubt.any():  # Most curves are plainly right already, which two cheap passes show.
-        doubt &= ~(_mostly_positive(v, lengths, 0) & _mostly_positive(i, others, _PLAINLY_LIT))
+        forward = _mostly_positive(v, lengths, _PLAINLY_FORWARD, ends=True)
+        doubt &= ~(forward & _mostly_positive(i, others, _PLAINLY_LIT, ends=False))
     if not doubt.any():
         return curves
     flips = _flips(v[np.repeat(doubt, lengths)], i[np.repeat(doubt, others)], lengths[doubt])

@@ -1,12 +1,15 @@
 """Which columns are voltages and currents, and which of them belong together."""
 
+from itertools import product
+
 import numpy as np
 
 from ...errors import InputError
 from ..parsing import cells
 from ..parsing.lists import holds_lists
 from ..parsing.vocabulary import BY_UNIT, SETTINGS
-from .columns import Columns
+from .columns import SAMPLE_ROWS, Columns
+from .shapes import shape_of
 
 _TOP_ROWS = 9
 """A column with no digit in this many rows is taken to be empty."""
@@ -18,6 +21,8 @@ _CORRELATED_ROWS, _CORRELATED_COLUMNS = 5000, 9
 """How much of a table, with its voltage, is correlated; the cost grows as the columns squared."""
 _FOLLOWS_VOLTAGE = 0.3
 """The |correlation| with voltage that a current must pass. It is low, as a curve is no line."""
+_MOST_READINGS = 36
+"""The pairs of rival columns that are tried. More are sweeps side by side, and no rivals."""
 _FEW_ROWS = 5
 """In no more rows than this, unrelated columns often correlate by chance."""
 
@@ -45,10 +50,10 @@ def _unnamed(columns: Columns) -> tuple[list[int], list[int]]:
     if len(filled) in (2, 3):
         magnitudes = np.abs(columns.matrix(columns.first, filled))
         v, i, *power = np.nan_to_num(magnitudes).T
-        product = not power or np.allclose(v * i, power[0], atol=_POWER_ROUNDING * power[0].max())
+        is_power = not power or np.allclose(v * i, power[0], atol=_POWER_ROUNDING * power[0].max())
         # The current is the one that stays level for much of the sweep.
         level = [np.mean(np.abs(x - np.median(x)) < _LEVEL * x.max()) for x in (v, i)]
-        if product and level[1] > level[0]:
+        if is_power and level[1] > level[0]:
             columns.notes.append("the columns have no names; V and A are assumed")
             return filled[:1], filled[1:2]
     raise InputError(
@@ -79,6 +84,31 @@ def _named_sweeps(columns: Columns, voltage: int) -> list[int]:
     return free
 
 
+def _rivalry(columns: Columns, volts: list[int], amps: list[int]) -> tuple[str, list[int]] | None:
+    """A role and its columns, if they are rivals for one sweep rather than a sweep each."""
+    for role, found in (("voltage", volts), ("current", amps)):
+        if len(found) > 1 and any(columns.labels[k].version for k in found):
+            return role, found
+    if len(volts) > 1 and len(volts) != len(amps):
+        return "voltage", volts
+    labels = [columns.labels[k] for k in amps]
+    unqualified = any(not (label.rest or label.aside) for label in labels)
+    if len(volts) == 1 and unqualified and len({label.text for label in labels}) > 1:
+        return "current", amps
+    return None
+
+
+def _passing(columns: Columns, volts: list[int], amps: list[int]) -> list[tuple[int, int]]:
+    """The pairs of columns that look like an I-V curve. None do if they cannot be judged."""
+    if len(volts) * len(amps) > _MOST_READINGS:
+        return []
+    try:
+        values = {k: columns.matrix(columns.first[:SAMPLE_ROWS], [k])[:, 0] for k in volts + amps}
+    except InputError:
+        return []
+    return [(v, i) for v, i in product(volts, amps) if shape_of(values[v], values[i]).curve]
+
+
 def find_pairs(columns: Columns) -> list[tuple[int, int]]:
     """The voltage and current column of each sweep."""
     volts, amps = _candidates(columns, "voltage"), _candidates(columns, "current")
@@ -92,16 +122,12 @@ def find_pairs(columns: Columns) -> list[tuple[int, int]]:
                 f"there is no {role} column among {columns.listed()}. "
                 f"Name it with --column {role}=NAME."
             )
-        if len(found) > 1 and any(columns.labels[k].version for k in found):
-            raise columns.refuse_choice(role, found)
-    if len(volts) > 1 and len(volts) != len(amps):
-        raise columns.refuse_choice("voltage", volts)
-    if len(volts) == 1 and len(amps) > 1:
-        labels = [columns.labels[k] for k in amps]
-        unqualified = any(not (label.rest or label.aside) for label in labels)
-        if unqualified and len({label.text for label in labels}) > 1:
-            raise columns.refuse_choice("current", amps)
-        volts *= len(amps)
+    if rivals := _rivalry(columns, volts, amps):
+        if len(passing := _passing(columns, volts, amps)) != 1:
+            raise columns.refuse_choice(*rivals)
+        columns.notes.append(f"of {columns.listed(rivals[1])}, only one gives an I-V curve")
+        return passing
+    volts *= len(amps) if len(volts) == 1 else 1
     # Columns need not come in the same order: V_a, V_b, I_b, I_a.
     by_name = {columns.labels[k].rest: k for k in amps}
     if len(by_name) == len(amps) and by_name.keys() == {columns.labels[k].rest for k in volts}:

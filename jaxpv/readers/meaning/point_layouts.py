@@ -49,6 +49,8 @@ class Layout(NamedTuple):
     columns: set[int]
     whole: bool
     description: str
+    passed_over: frozenset[int] = frozenset()
+    """Those of `columns` that hold another voltage or current, which is not read."""
 
 
 def _rows_as_lists(voltage: np.ndarray, current: np.ndarray) -> tuple[pa.Array, pa.Array]:
@@ -192,7 +194,8 @@ def _in_pairs(columns: Columns) -> Layout:
     description = "a row per curve" if whole else "a row per point"
     description += f", {len(pairs)} sweeps side by side" if len(pairs) > 1 else ""
     description += f"; voltage from {columns.listed(dict.fromkeys(volts))}"
-    return Layout(sweeps, used, whole, f"{description}, current from {columns.listed(amps)}")
+    description += f", current from {columns.listed(amps)}"
+    return Layout(sweeps, used, whole, description, frozenset(used - {*volts, *amps}))
 
 
 def find_layout(columns: Columns) -> Layout:

@@ -11,16 +11,11 @@ from ..parsing.units import DENSITY, SOME_DENSITY, Unit, parse_unit
 from .columns import Columns
 from .point_layouts import Sweep
 
-_MOST_A_PER_CM2, _MOST_MA_PER_CM2 = 0.1, 60
-"""The median current densities below which the unit is A/cm², and else mA/cm².
-
-A silicon cell in full sun gives about 0.04 A/cm², which is 40 mA/cm² and 400 A/m².
-"""
 _UNIT_ROWS = 50
 """The cells in which a column of units must show one; the first few may be empty."""
 
 
-def _divided(column: pa.Array | pa.ChunkedArray, divisors: np.ndarray) -> pa.Array:
+def divided(column: pa.Array | pa.ChunkedArray, divisors: np.ndarray) -> pa.Array:
     """Numbers or lists of numbers, divided by one number for each row."""
     if not cells.is_list(column):
         return pc.divide(column, divisors)
@@ -28,24 +23,24 @@ def _divided(column: pa.Array | pa.ChunkedArray, divisors: np.ndarray) -> pa.Arr
     return as_lists(values / np.repeat(divisors, lengths), lengths)
 
 
-def with_density_unit(columns: Columns, sweeps: list[Sweep]) -> list[Sweep]:
-    """Settle a current density without a unit. The three in use lie ten times apart or more."""
-    sizes = [0.0]
-    for sweep in sweeps:
-        if sweep.current_unit is SOME_DENSITY:
-            current = sweep.read(columns.first)[1]
-            values = pc.abs(pc.list_flatten(current) if cells.is_list(current) else current)
-            sizes.append(pc.approximate_median(values).as_py() or 0)
-    if len(sizes) == 1:
-        return sweeps
-    if max(sizes) < _MOST_A_PER_CM2:
-        name = "A/cm²"
-    elif max(sizes) < _MOST_MA_PER_CM2:
-        name = "mA/cm²"
-    else:
-        name = "A/m²"
-    columns.notes.append(f"the current density has no unit; from its size, it is in {name}")
-    unit = parse_unit(name)
+def open_units(columns: Columns, sweeps: list[Sweep], by_row: dict[str, int]) -> frozenset[str]:
+    """Which of `voltage`, `current` and `density` have no unit, so that the check must find one.
+
+    Parquet and DataFrames are in V and A unless they say otherwise.
+    """
+    found = set()
+    if all(sweep.current_unit is SOME_DENSITY for sweep in sweeps):
+        found |= set() if "current" in by_row else {"current", "density"}
+    if not columns.sheet.columnar:
+        found |= {"voltage"} if not any(sweep.voltage_unit for sweep in sweeps) else set()
+        found |= {"current"} if not any(sweep.current_unit for sweep in sweeps) else set()
+    return frozenset(found.difference(by_row))
+
+
+def with_density_unit(sweeps: list[Sweep]) -> list[Sweep]:
+    """Sweeps in which a density without a unit has its neighbour's, or A/cm² until it is judged."""
+    units = (s.current_unit for s in sweeps if s.current_unit is not SOME_DENSITY)
+    unit = next((unit for unit in units if unit and unit.per_area), parse_unit(DENSITY))
     return [s._replace(current_unit=unit) if s.current_unit is SOME_DENSITY else s for s in sweeps]
 
 
@@ -77,9 +72,9 @@ def sweep_points(
     """A sweep's `voltage`, `current` and any `current_unit`. `stated` is from `unit_columns`."""
     found = {}
     voltage, current = sweep.read(batch)
-    for role, symbol, values, usual in (
-        ("voltage", "V", voltage, sweep.voltage_unit or Unit("voltage")),
-        ("current", "A", current, sweep.current_unit or Unit("current")),
+    for role, values, usual in (
+        ("voltage", voltage, sweep.voltage_unit or Unit("voltage")),
+        ("current", current, sweep.current_unit or Unit("current")),
     ):
         units, which = [usual], np.zeros(len(batch), np.int64)
         if role in stated and role not in columns.options.units:
@@ -87,12 +82,9 @@ def sweep_points(
                 named, which = _row_units(column, role)
             units += named
         factors, per_area = np.array([(u.factor, u.per_area) for u in units]).T
-        found[role] = values if (factors == 1).all() else _divided(values, (1 / factors)[which])
+        found[role] = values if (factors == 1).all() else divided(values, (1 / factors)[which])
         if per_area.any():
             found["current_unit"] = pc.if_else(per_area[which] > 0, DENSITY, None)
-        if usual.factor != 1 or usual.per_area:
-            per = "/cm²" if usual.per_area else ""
-            columns.notes.append(f"{role} is in units of {usual.factor:g} {symbol}{per}")
     return found
 
 
@@ -106,7 +98,7 @@ def per_device(curves: pa.Table, area: float | None, notes: list[str]) -> pa.Tab
     dense = np.asarray(pc.is_valid(curves["current_unit"]))
     known = dense & (areas > 0)
     if known.any():
-        curves = put(curves, "current", _divided(curves["current"], 1 / np.where(known, areas, 1)))
+        curves = put(curves, "current", divided(curves["current"], 1 / np.where(known, areas, 1)))
         curves = put(curves, "area", pa.array(areas, from_pandas=True))
     if not (dense & ~known).any():
         return curves.drop_columns("current_unit")

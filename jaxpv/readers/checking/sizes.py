@@ -1,0 +1,85 @@
+"""The units in which curves have a size that a photovoltaic device can have."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+VOLTS = {"V": 1.0, "mV": 1e-3}
+AMPS = {"A": 1.0, "mA": 1e-3, "uA": 1e-6}
+DENSITIES = {"mA/cm2": 1e-3, "A/cm2": 1.0, "A/m2": 1e-4}
+"""What a column without a unit may be in, the most usual first."""
+
+_CELL_VOLTS = 3.5
+"""The most that one cell gives, even with three junctions."""
+_SYSTEM_VOLTS = 2500
+"""No string is built for more than 2,000 V."""
+_MILLIVOLTS = 100
+"""A cell that seems to give more volts than this gives millivolts."""
+_LAB_AREA = 50
+"""cm². A device this small is no cell of a string of hundreds of volts."""
+_CELL_AREAS = 0.01, 500
+"""cm², from a laboratory pixel to the largest wafer."""
+_CELL_AMPS, _SYSTEM_AMPS = 25, 1000
+"""The largest wafers give 19 A, and a combiner box some hundreds."""
+_PER_SUN = 0.005, 0.055
+"""A/cm² at 1000 W/m², from a poor organic cell to beyond the 0.044 of silicon."""
+_ANY_LIGHT = 0.001, 0.06
+"""A/cm² in unknown light, from a dull day to a bright one."""
+_IMPOSSIBLE = 0.1
+"""A/cm² for each sun. No cell comes near it, even if its area is stated roughly."""
+_DIM = 0.02
+"""Suns. Below this a sensor's offset swamps its reading."""
+
+
+class Size(NamedTuple):
+    """A typical lit curve as it was read, with NaN for what is unknown. The area is in cm²."""
+
+    volts: float
+    amps: float
+    area: float
+    cells: float
+    suns: float
+
+
+def voltage_units(size: Size, dense: bool) -> list[str]:
+    """The units that the voltage can be in. `dense` says that the current is per area."""
+    one_cell = size.area < _LAB_AREA or (dense and not size.cells > 1)
+    per_cell = size.volts / (size.cells if size.cells > 0 else 1 if one_cell else np.nan)
+    return ["mV"] if size.volts > _SYSTEM_VOLTS or per_cell > _MILLIVOLTS else ["V"]
+
+
+def _likely(density: float, suns: float) -> bool:
+    low, high = np.multiply(_PER_SUN, suns) if suns > _DIM else _ANY_LIGHT
+    return bool(low <= density <= high)
+
+
+def density_units(size: Size) -> list[str]:
+    """The units that a current density can be in."""
+    found = [name for name, unit in DENSITIES.items() if _likely(size.amps * unit, size.suns)]
+    if size.volts > _CELL_VOLTS and found == ["mA/cm2"]:
+        return [*found, "A/m2"]  # The area may be that of a cell, or of the whole module.
+    return found
+
+
+def amp_units(area: float) -> dict[str, float]:
+    """What a current without a unit may be in. It may be a density, if the area is known."""
+    return AMPS | ({"mA/cm2": DENSITIES["mA/cm2"] * area} if area > 0 else {})
+
+
+def current_units(size: Size) -> list[str]:
+    """The units that a current can be in. Amperes need only be possible: light can be dim."""
+    if not size.volts <= _CELL_VOLTS:
+        return ["mA"] if size.amps > _SYSTEM_AMPS else ["A"]
+    if not size.area > 0:
+        return [] if size.amps > _CELL_AMPS else ["A"]
+    if not size.amps / size.area > _IMPOSSIBLE * np.fmax(size.suns, 1):
+        return ["A"]
+    units = amp_units(size.area).items()
+    return [name for name, unit in units if _likely(size.amps * unit / size.area, size.suns)]
+
+
+def units_by_area(size: Size, area: float) -> list[str]:
+    """The units of a cell's current that give it a likely area, which is `area` if it is in A."""
+    areas = {name: area * unit for name, unit in AMPS.items() if size.volts <= _CELL_VOLTS}
+    found = [name for name, cm2 in areas.items() if _CELL_AREAS[0] < cm2 < _CELL_AREAS[1]]
+    return found[:1] if area < _LAB_AREA else found
