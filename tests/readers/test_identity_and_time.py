@@ -99,6 +99,7 @@ def test_the_time_of_the_sweep_in_a_header(tmp_path, header):
         {"created_at": "2024-06-30 08:00", "Date": "2024-03-14", "Time": "14:00 (UTC+2)"},
         {"Date": "2024-03-14T00:00:00+01:00", "Time": "13:00:00"},
         {"Date": "2024-03-14", "Time": "13:00", "Time zone": "Europe/Madrid"},
+        {"Date": "2024-03-14", "Scan start": "12:00:00"},
         {"Report time": "2024-06-30 08:00", "Started at": "2024-03-14 12:00"},
         {"Date": pd.Timestamp("2024-03-14"), "Time": pd.Timedelta(hours=12)},
     ],
@@ -143,6 +144,13 @@ def test_a_column_that_is_not_needed_only_warns(tmp_path):
     with pytest.warns(UserWarning, match="ERR|--unit temp_cell"):
         found = read(tmp_path, "V,I,POA,Tmod (counts)\n" + rows)
     assert found["irradiance"][0] == 800 and np.isnan(found["temp_cell"][0])
+
+
+def test_a_doubtful_start_only_warns(tmp_path):
+    text = BARE[:20].assign(Started="03/04/2024 12:00").to_csv(index=False)
+    with pytest.warns(UserWarning, match="--date-format day-first"):
+        assert read(tmp_path, text)["timestamp"].isna().all()
+    assert read(tmp_path, text, date_format="day-first")["timestamp"][0].month == 4
 
 
 @pytest.mark.parametrize("order", [("Value", "Name"), ("Name", "Value")])

@@ -7,16 +7,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...data.native_form import PER_CURVE
 from ...errors import InputError
 from ..parsing import cells, lists
 from ..parsing.dates import DateReader, looks_like_dates
-from ..parsing.labels import Label
+from ..parsing.labels import Label, parse_label
 from ..parsing.units import Unit, in_our_units, plain
-from ..parsing.vocabulary import LOOSE, NATIVE, PLAIN, QUANTITIES
+from ..parsing.vocabulary import NATIVE, PLAIN, QUANTITIES
 from .columns import KELVIN_BELOW, SAMPLE_ROWS, Columns
 from .conditions import PERCENT_BELOW, is_set_point
-from .occasions import FILED, TIME_ROLES, UNSAID, occasion
+from .occasions import TIME_ROLES, occasion
 from .string_labels import joined
+from .sweep_times import times_of_the_sweep
 from .time_columns import Clock, find_clock, timestamps
 
 CURVE_ROLES = ("curve_id", "module_id", "irradiance", "temp_cell", "cells_in_series", "area")
@@ -43,6 +45,7 @@ class Roles:
 
     Attributes:
         places: The column of each role. That of `timestamp` is the first of `clock`.
+        optional: The roles whose columns give a warning, not an error, if they cannot be read.
     """
 
     def __init__(
@@ -56,12 +59,14 @@ class Roles:
         self.places: dict[str, int] = {}
         self.units: dict[str, Unit | None] = {}
         self.clock: Clock | None = None
+        self.of_curves = False
         self.optional: set[str] = set()
 
     def assign(self, roles: Iterable[str], usable: Callable[[int], bool]) -> None:
         """Give each role its surest column, and find the timestamp."""
         roles, columns = (*roles, "timestamp"), self.columns
-        if "curve_id" in roles:  # Curves can be fitted without their conditions.
+        self.of_curves = "curve_id" in roles
+        if self.of_curves:  # Curves can be fitted without their conditions.
             self.optional = set(_CONDITIONS) - columns.told - set(columns.sheet.labels)
         for role in roles:
             try:
@@ -77,11 +82,15 @@ class Roles:
     def _assign(self, role: str, usable: Callable[[int], bool]) -> None:
         columns = self.columns
         if role == "timestamp":
-            timely = self._of_the_sweep(usable)
+            timely = times_of_the_sweep(columns, usable) if self.of_curves else usable
             named = {r: k for r in TIME_ROLES if (k := self._surest(r, timely)) is not None}
             spare = [0] if not columns.labels[0].text.strip("#") and usable(0) else []
             self.clock = find_clock(columns, named, spare)
             place = self.clock.columns[0] if self.clock else None
+            if place is not None and not columns.told.intersection(TIME_ROLES):
+                text = columns.labels[place].text
+                guessed = occasion(text) is not None and parse_label(text).role is None
+                self.optional |= {role} if guessed and self.of_curves else set()
         else:
             place = self._surest(role, usable)
         if place is not None:
@@ -89,27 +98,6 @@ class Roles:
             self.units[role] = columns.unit_of(role, place) if role in QUANTITIES else None
             if columns.native and columns.labels[place].text != role:
                 self._read(role, columns.first)
-
-    def _of_the_sweep(self, usable: Callable[[int], bool]) -> Callable[[int], bool]:
-        """Which columns may tell the time: not those of a report, if the sweep has its own."""
-        columns, labels = self.columns, self.columns.labels
-        if columns.told.intersection(TIME_ROLES) or "timestamp" in columns.sheet.labels:
-            return usable
-        whose = {k: o for k, label in enumerate(labels) if (o := occasion(label.text)) is not None}
-        dated = [k for k in whose if usable(k) and looks_like_dates(columns.sample(k), False)]
-        best = min(dated, key=lambda k: (labels[k].role is None, whose[k]), default=None)
-        own = [k for k in dated if whose[k] < FILED]
-        if best is None or not own:
-            return usable
-        if whose[best] >= FILED or labels[best].role is None:
-            best = min(own, key=whose.__getitem__)
-            role = labels[best].role or "timestamp"
-            labels[best] = labels[best]._replace(role=role, rank=min(labels[best].rank, LOOSE))
-        rivals = {
-            k for k in dated if whose[k] > whose[best] and labels[k].role == labels[best].role
-        }
-        rivals -= {k for k in rivals if whose[k] == UNSAID and labels[k].role != "date"}
-        return lambda k: usable(k) and k not in rivals and whose.get(k, UNSAID) < FILED
 
     def _measured(self, found: list[int]) -> list[int]:
         """Of several columns for one condition, those that surely give it as it was measured."""
@@ -219,11 +207,11 @@ class Roles:
                 raise
             self.columns.notes.append(f"warning: some {role} is not read, since {error}")
         k = self.places[role]
-        if cells.is_text(column := batch.column(k).chunk(0)):
+        if role != "timestamp" and cells.is_text(column := batch.column(k).chunk(0)):
             sound = pc.if_else(cells.matches(column, cells.NUMBER), column, None)
             with suppress(InputError):
                 return self._read(role, batch.set_column(k, str(k), sound))
-        return pa.nulls(len(batch), pa.int64() if role == "cells_in_series" else pa.float64())
+        return pa.nulls(len(batch), PER_CURVE.field(role).type)
 
     def _read(self, role: str, batch: pa.Table) -> pa.Array:
         if role == "timestamp" and self.clock:
