@@ -1,5 +1,7 @@
 """An array's layout, as a circuit for each of its rows."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -81,6 +83,18 @@ def _add_breakdown(
         elements.loc[breaks, "model"] = "bishop"
 
 
+def _warn_of_gaps(given: pd.DataFrame, place: str) -> None:
+    """An empty cell among filled ones, as merged cells leave, is seldom meant as it is taken."""
+    meanings = {
+        ("temp_cell", "temp_air"): f"no temperature, so it is at {CELSIUS_REF:g} °C",
+        ("string",): "no string, so it joins a further string of all such rows",
+    }
+    for names, meaning in meanings.items():
+        empty = given.filter(names).isna().all(axis=1)
+        if empty.any() and not empty.all():
+            warnings.warn(f"{place}: row {empty.argmax() + 1} has {meaning}.", stacklevel=4)
+
+
 def _bypass_groups(given: pd.DataFrame) -> np.ndarray:
     """Each row's diode, or −1. A column of yes and no says which rows have one of their own."""
     own = np.arange(len(given))
@@ -97,6 +111,7 @@ def elements_of(models: Source, layout: Source) -> tuple[pd.DataFrame, pd.DataFr
     given = read_user_table(layout, LAYOUTS, ("irradiance",)).named(place)
     if "cells_in_series" in given and "cells" not in given:  # The readers take the two as one.
         given = given.rename(columns={"cells_in_series": "cells"})
+    _warn_of_gaps(given, place)
     chosen = matched(known, given, place)
     numbers = given.reindex(columns=[*_WEATHER, "cells", *_BREAKDOWN])
     numbers = numbers.apply(pd.to_numeric, errors="coerce").astype(float)

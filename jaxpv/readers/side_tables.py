@@ -18,6 +18,7 @@ from .formats.opening import open_sheets
 from .layout.heading import ANY_ROW
 from .layout.sheet import Sheet
 from .meaning.columns import Columns
+from .meaning.occasions import occasion
 from .meaning.roles import TIME_ROLES, Roles
 from .meaning.table_columns import TableColumns, without_filler
 from .options import ReadOptions
@@ -69,15 +70,15 @@ def _known_header(row: Row, below: Sequence[Row]) -> list[int]:
     return _any_header(words, below) if known and len(row) > 1 else []
 
 
-def _forget_other_dates(columns: Columns) -> None:
+def _other_dates(columns: Columns) -> set[int]:
     """In a table of modules, a date is that of a test or an installation, and stays as it is."""
-    for k, label in enumerate(columns.labels):
-        if (
-            label.role in TIME_ROLES
-            and label.text != "timestamp"
-            and label.role not in columns.told
-        ):
-            columns.labels[k] = label._replace(role=None)
+    return {
+        k
+        for k, label in enumerate(columns.labels)
+        if (label.role in TIME_ROLES or occasion(label.text) is not None)
+        and label.text != "timestamp"
+        and label.role not in columns.told
+    }
 
 
 def _read(
@@ -95,11 +96,11 @@ def _read(
             others = {n: text for n, text in options.columns.items() if n not in told}
             columns = Columns(sheet, batches[0], replace(options, columns=others), notes)
             rated = any(heading_of(text, _KEY) for text in sheet.labels)
-            if "timestamp" not in needs and (rated or "module_id" in needs):
-                _forget_other_dates(columns)
+            timeless = "timestamp" not in needs and (rated or "module_id" in needs)
+            usable = set(range(len(sheet.labels))) - (_other_dates(columns) if timeless else set())
             own = TableColumns(columns, kind.columns, told)
             roles = Roles(columns, DateReader(options), batches.copy)
-            roles.assign(kind.roles, lambda _: True)
+            roles.assign(kind.roles, usable.__contains__)
             used = {*roles.places.values(), *roles.used(), *own.places.values()}
             rest = [k for k in range(len(sheet.labels)) if k not in used]
             if (k := roles.places.get("temp_cell")) is not None and columns.labels[k].rank > PLAIN:

@@ -1,6 +1,7 @@
 """The kinds of table that people write, and what is said about how one was understood."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -18,13 +19,14 @@ from .side_tables import Kind, read_table
 
 _WEATHER = ("module_id", "irradiance", "temp_cell", "temp_air", "wind_speed")
 _CEC = ("Bifacial", "STC", "PTC", "A_c", "Length", "Width", "Adjust", "BIPV", "Version")
-_CEC_MODEL = ("a_ref", "I_L_ref", "I_o_ref", "R_s", "R_sh_ref")
+_MODEL = ("a_ref", "I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "R_sh_0", "R_sh_exp", "EgRef", "dEgdT")
+_PVLIB = ("gamma_ref", "mu_gamma", "i_x", "i_xx")
 _RATINGS = (*POINTS, *COEFFICIENTS, "d2mutau", "NsVbi")
 
 DATASHEETS = Kind(
     ("module_id", "cells_in_series", "area"),
     (*_RATINGS, "product", "model", "name"),
-    (*_CEC, *_CEC_MODEL),
+    (*_CEC, *_MODEL, *_PVLIB),
 )
 MATRICES = Kind(columns=(*_RATINGS, *PLACES))
 MODULES = Kind(columns=(*_RATINGS, *PLACES, "string"))
@@ -35,6 +37,14 @@ LAYOUTS = Kind(
     (*GROUPS, *BREAKDOWN),
     ("cells", "voltage", "current", "dissipation", "dissipation_max", "dissipation_per_cell"),
 )
+_CURES = {
+    r"(Name its code page with|Try) --encoding.*": "Save it as UTF-8.",
+    r"add --date-format.*": "write dates like 2024-05-31.",
+    r"settle it with --decimal.*": "write it with a decimal point and no thousands mark.",
+    r"Choose one with --column.*": "Keep one.",
+    r"State its unit with --unit.*": "Correct the unit in its heading.",
+}
+"""What to advise in place of an option, for a table that takes none."""
 _NAMED = 8
 """The most columns that a warning lists."""
 
@@ -73,12 +83,18 @@ def read_user_table(
 ) -> UserTable:
     """A table of some kind, from a file or a DataFrame."""
     unknown: list[str] = []
-    frame = read_table(source, needs, options, kind=kind, unknown=unknown).to_pandas()
+    try:
+        frame = read_table(source, needs, options, kind=kind, unknown=unknown).to_pandas()
+    except InputError as error:
+        message = str(error)
+        for advice, cure in _CURES.items() if options is None else ():
+            message = re.sub(advice, cure, message)
+        raise InputError(message) from None
     return UserTable(frame, unknown, kind)
 
 
 def read_modules(source: str, options: ReadOptions, notes: list[str]) -> pa.Table:
-    """A module table. Its other columns are meant to be carried, so they earn only a note."""
+    """A module table. Its other columns are meant to be carried, and no coefficient is needed."""
     unknown: list[str] = []
     table = read_table(source, ["module_id"], options, kind=MODULES, unknown=unknown)
     if unknown:
@@ -87,7 +103,9 @@ def read_modules(source: str, options: ReadOptions, notes: list[str]) -> pa.Tabl
     names = [name for name in COEFFICIENTS if name in table.column_names]
     units = [f"{name}_unit" for name in names]
     given = table.select([n for n in (*names, *units, *POINTS) if n in table.column_names])
-    settled = sound(settle_coefficients(given.to_pandas()), source)
+    settled, remarks, faults = settle_coefficients(given.to_pandas())
+    notes += [f"warning: in {source}, {said}" for said in dict.fromkeys(remarks) if said]
+    notes += [f"warning: in {source}, {f}, so it is left out" for f in dict.fromkeys(faults) if f]
     for name in names:
         table = put(table, name, pa.array(settled[name], from_pandas=True))
     return table.drop_columns(units)

@@ -55,10 +55,10 @@ def test_each_row_meets_its_own_model_with_or_without_recombination():
 
 
 @pytest.mark.parametrize(
-    "fault", [{"NsVbi": None}, {"NsVbi": 0.9}, {"d2mutau": -1}, {"d2mutau": "1.2 V"}]
+    "fault", [{"NsVbi": None}, {"NsVbi": 0.9}, {"d2mutau": -1}, {"d2mutau": "some"}]
 )
 def test_unusable_recombination_is_refused(fault):
-    with pytest.raises(jaxpv.InputError, match="row 1 needs a positive d2mutau and a larger NsVbi"):
+    with pytest.raises(jaxpv.InputError, match="row 1.* (a larger NsVbi|'d2mutau')"):
         jaxpv.predict(MODEL.assign(**fault), STC)
 
 

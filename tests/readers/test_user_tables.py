@@ -160,3 +160,14 @@ def test_the_hottest_row_has_the_most_heat_in_a_cell(cli):
     )
     said = cli("array", "model.csv", "layout.csv", "--elements", "rows.csv").output
     assert "Row 4 " in said and pd.read_csv("rows.csv")["dissipation_max"].idxmax() == 4
+
+
+def test_a_table_without_options_is_not_advised_to_use_one(tmp_path):
+    (tmp_path / "log.csv").write_text("date,site,event\n01/02/2024,a,cleaned\n")
+    with pytest.raises(jaxpv.InputError, match="write dates like 2024-05-31"):
+        read_events(tmp_path / "log.csv")
+
+
+def test_a_gap_in_a_layout_is_named():
+    with pytest.warns(UserWarning, match="row 2 has no string"):
+        elements_of(MODEL, pd.DataFrame({"irradiance": 1000, "string": ["a", None]}))

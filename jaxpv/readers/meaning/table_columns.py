@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from ...errors import InputError
 from ..parsing import cells
-from ..parsing.table_names import COEFFICIENTS, GROUPS, MEASURES, TEXTS, Heading, heading_of
+from ..parsing.table_names import COEFFICIENTS, GROUPS, MEASURES, POINTS, TEXTS, Heading, heading_of
 from ..parsing.units import Unit, parse_unit
 from .columns import Columns
 
@@ -86,7 +86,11 @@ class TableColumns:
         """Numbers in A, V and K, null for words; and what the unit of each measures."""
         written = [""] * len(column)
         if cells.is_text(column):
-            text = pc.replace_substring_regex(pc.utf8_trim_whitespace(column), r"^[–−-] ?", "-")
+            text = pc.utf8_trim_whitespace(pc.utf8_normalize(column, "NFKC"))
+            text = pc.replace_substring_regex(text, r"^[–−-] ?", "-")
+            if name not in (*POINTS, *COEFFICIENTS):  # Without one of these, a row says so itself.
+                words = ~cells.matches(text, _NUMBER_AND_UNIT) & ~np.asarray(cells.blank(text))
+                cells.first_bad(words, column, "is not a number; correct it or leave it empty")
             parts = pc.extract_regex(text, _NUMBER_AND_UNIT)
             written = pc.struct_field(parts, "unit").fill_null("").to_pylist()
             column = cells.numbers(pc.struct_field(parts, "number"), self.columns.mark)
@@ -109,7 +113,7 @@ class TableColumns:
             return unit
         if unit or written or heading.aside:
             usual = {"alpha_sc": "A/K, mA/K or %/K", "beta_voc": "V/K, mV/K or %/K"}
-            base = "A or mA" if MEASURES[name] == ("current",) else "V or mV"
+            base = {"current": "A or mA", "voltage": "V or mV"}.get(MEASURES[name][0], "1/K")
             if name in COEFFICIENTS and (written or heading.aside).strip() == "%":
                 return Unit("1/K", 0.01)
             raise InputError(

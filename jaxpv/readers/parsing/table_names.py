@@ -20,6 +20,8 @@ GROUPS = ("string", "bypass")
 MEASURES = {
     **dict.fromkeys(["i_sc", "i_mp", "i_sc_ref", "I_L_ref", "I_o_ref"], ("current",)),
     **dict.fromkeys(["v_oc", "v_mp", "v_oc_ref", "a_ref", "breakdown_voltage"], ("voltage",)),
+    **dict.fromkeys(["d2mutau", "NsVbi"], ("voltage",)),
+    **dict.fromkeys(["mu_gamma", "dEgdT", "k_Rs", "k_Rp"], ("1/K",)),
     "alpha_sc": ("current/K", "1/K"),
     "beta_voc": ("voltage/K", "1/K"),
 }
