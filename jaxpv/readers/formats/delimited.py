@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError
+from ..layout.counted_rows import find_counted
 from ..layout.grid import Grid
 from ..layout.heading import Watcher, find_heading
 from ..layout.rows import Rows, head_of, make_rows
@@ -162,7 +163,7 @@ def _separator(block: str, watch: Watcher, bare: bool) -> str | None:
                 head = head_of(list(_split(iter([sample]), separator)))
             except InputError:
                 continue
-            if lies_sideways(head):
+            if lies_sideways(head) or find_counted(head):
                 return separator
             if heading := find_heading(head, watch, separator == SPACES, bare):
                 if heading.named and len(heading.labels) > 1:

@@ -11,10 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
+from ..layout.conditions import join_conditions
 from ..layout.grid import Grid
 from ..layout.heading import Watcher
-from ..layout.rows import Rows, make_rows
+from ..layout.rows import Rows, RowStream, make_rows
 from ..layout.sheet import Sheet
+from ..layout.transposed import lies_sideways
 from ..options import LARGEST_DOCUMENT, ReadOptions
 
 MOST_CELLS = 20_000_000
@@ -81,18 +83,26 @@ def workbook_sheets(
         raise InputError(f"it has no sheet {options.sheet!r}. Choose one of {book.sheetnames}.")
     # Numbers without a header count only if no sheet has a proper table.
     for headless in (False, True) if bare else (False,):
-        read = set()
+        skipped, sideways = [], list[Sheet]()
         for worksheet in chosen:
             grid = Grid(_guarded(_rows(worksheet)), watch, False, True, notes)
+            waits, empty = lies_sideways(grid.rows.head()), True
             for sheet in grid.sheets(headless):
                 sheet.name = worksheet.title if len(book.worksheets) > 1 else None
-                sheet.unit = f"sheet {worksheet.title!r}, row"
-                read.add(worksheet.title)
-                yield sheet
-        if read:
-            notes += [
-                f"sheet {s.title!r} has no table, and is skipped"
-                for s in chosen
-                if s.title not in read
-            ]
+                sheet.unit, empty = f"sheet {worksheet.title!r}, row", False
+                if waits:  # Its conditions may be on a later worksheet.
+                    sideways.append(sheet)
+                else:
+                    yield sheet
+            skipped += [worksheet] if empty else []
+        if len(skipped) < len(chosen):
+            notes += [_use_or_skip(worksheet, sideways) for worksheet in skipped]
+            yield from sideways
             return
+
+
+def _use_or_skip(worksheet: Any, curves: list[Sheet]) -> str:
+    """Give some curves what a worksheet without a table says of them, and return a note."""
+    rows = [row for _, row in RowStream(_guarded(_rows(worksheet)))] if curves else []
+    used = join_conditions(curves, rows, worksheet.title) if rows else None
+    return used or f"sheet {worksheet.title!r} has no table, and is skipped"

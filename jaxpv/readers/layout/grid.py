@@ -21,9 +21,12 @@ from ..parsing.cell_kinds import (
 from ..parsing.cells import NUMBER, blank, matches
 from ..parsing.labels import parse_label
 from .captions import Fact, facts_in
+from .counted_rows import as_lists, find_counted
 from .heading import FEW_WATCHED, Heading, Watcher, find_heading
+from .other_blocks import heads_other_data, lacks_points
 from .rows import Rows, RowStream
-from .sheet import Sheet, positional
+from .sheet import Sheet, lasting, positional
+from .totals import without_totals
 from .transposed import lies_sideways, sideways_sheets
 
 _WINDOW, _STRIDE = 100, 70
@@ -64,15 +67,18 @@ class Grid:
         head = self.rows.head()
         if lies_sideways(head):
             self.notes.append("rows of voltage and current are read as columns")
-            yield from sideways_sheets(self.rows)
+            yield from sideways_sheets(self.rows, head, self.notes)
             return
+        if counted := find_counted(head):
+            self.rows = RowStream(as_lists(self.rows, counted, self.notes))
+            head = self.rows.head()
         first = self.heading = find_heading(head, self.watch, self.spaced, bare)
         while first and (heading := self.heading):
             top = self.rows.head(heading.start + _TOP_ROWS)[heading.start :] or [[""]]
             if self.ragged and not heading.flanked:
                 heading.labels.extend([""] * (max(map(len, top)) - len(heading.labels)))
             self.rows.skip(heading.start)
-            facts = heading.facts + ([] if heading is first else _lasting(first.facts))
+            facts = heading.facts + ([] if heading is first else lasting(first.facts))
             body = self._body(heading, top, facts if heading is first else [])
             yield Sheet(heading.labels, body, None, heading.groups, facts)
             deque(body, maxlen=0)
@@ -107,23 +113,30 @@ class Grid:
         while rows := self.rows.take():
             foreign = _foreign(rows, watched, many, whole_curves)
             stop = int(foreign.argmax()) if foreign.any() else len(foreign)
-            ours = rows.part(0, stop)
+            ours = without_totals(rows.part(0, stop), self.notes)
             if not (self.ragged or heading.flanked) and (extra := ours.filled(width) > 0).any():
                 raise InputError(
                     f"line {ours.lines[extra.argmax()]} has more cells than the {width} of the "
                     "header. Quote any value that holds the separator, or give --delimiter."
                 )
             self.rows.put_back(rows.part(stop))
-            if stop:
+            if len(ours.lines):
                 yield ours
             if stop < len(foreign):
                 return
 
     def _after(self, last: Heading) -> Heading | None:
         """What follows a table: another, the same one again after a caption, or a footer."""
+        other = False
         while head := self.rows.head(_WINDOW):
             again = next((k for k in range(len(head)) if _resumes(head, k, last)), None)
+            other = other or (again is not None and heads_other_data(head[:again], last))
+            again = None if other else again
             found = find_heading(head, self.watch, self.spaced, False)
+            if found and lacks_points(found, last):
+                lines, other = self.rows.skip(found.start), True
+                self.notes.append(f"the table after line {lines[-1]} is skipped as not a curve")
+                continue
             if found and (again is None or found.start <= again + 1):
                 return found
             if again == 0:  # Sound data but for its first cell.
@@ -133,8 +146,8 @@ class Grid:
             if again:
                 return last._replace(start=again, facts=facts_in(head[:again], self.spaced))
             lines = self.rows.skip(len(head) if len(head) < _WINDOW else _STRIDE)
-            lost = any(is_number(row[0]) and len(row) >= len(last.labels) for row in head)
-            doubt = "warning: " if lost else ""
+            full = (row for row in head if len(row) >= len(last.labels) and _has_point(row, last))
+            doubt = "warning: " if not other and any(is_number(row[0]) for row in full) else ""
             self.notes.append(f"{doubt}lines {lines[0]} to {lines[-1]} are skipped as not data")
         return None
 
@@ -147,11 +160,6 @@ def _carries_on(rows: list[Row], heading: Heading) -> bool:
     except (ValueError, IndexError):
         return False
     return second != first and 0 < (third - second) / (second - first) < _LONGEST_STEP
-
-
-def _lasting(facts: list[Fact]) -> list[Fact]:
-    """What the top of a file says of its later tables too."""
-    return [fact for fact in facts if parse_label(fact[0]).role != "curve_id"]
 
 
 def _not_a_number(line: int, row: Row, watched: list[int]) -> InputError:
@@ -172,6 +180,11 @@ def _is_damaged(row: Row, last: Heading) -> bool:
     return numbers and len(row) >= len(last.labels) and not other
 
 
+def _has_point(row: Row, last: Heading) -> bool:
+    """Whether a row fills enough of the watched columns to hold a voltage and a current."""
+    return sum(bool(at(row, k)) for k in last.watched) >= min(2, len(last.watched))
+
+
 def _resumes(head: list[list[str]], k: int, last: Heading) -> bool:
     """Whether the table goes on at row k. A row or two may be a footer's figures."""
     if not last.watched:
@@ -181,6 +194,7 @@ def _resumes(head: list[list[str]], k: int, last: Heading) -> bool:
     wide = len(head[k]) == len(last.labels) > _NARROW
     rows_left = k + _RESUMING_ROWS <= len(head)
     enough = whole_curve or wide or rows_left or (k > 0 and _is_damaged(head[k - 1], last))
+    enough = enough and any(_has_point(row, last) for row in head[k : k + _RESUMING_ROWS])
     return enough and all(
         len(row) > last.watched[:2][-1] and is_data(row, last.watched) and not is_caption(row)
         for row in head[k : k + (1 if whole_curve else _RESUMING_ROWS)]

@@ -92,7 +92,8 @@ def curve_watcher(options: ReadOptions) -> Watcher:
             return [0, 1]
         if volts := header_voltages(row):
             return list(volts) if min(volts) > 0 else []
-        if numeric or is_fact(row) or row[0].endswith(":") or _COLUMN_KEY.fullmatch(row[0]):
+        keyed = row[0].endswith(":") and not at(row, 1).endswith(":")
+        if numeric or is_fact(row) or keyed or _COLUMN_KEY.fullmatch(row[0]):
             return []
         labels = [parse_label(cell) for cell in row]
         points = [k for k, label in enumerate(labels) if label.role in _POINTS]

@@ -7,6 +7,7 @@ from itertools import chain
 import pyarrow as pa
 
 from ..options import ReadOptions
+from ..parsing.labels import parse_label
 
 LINE = "line"
 """The column of a batch that says where each row came from. The others are named by position."""
@@ -45,6 +46,11 @@ class Sheet:
                 self.batches = chain([first], self.batches)
                 return first
         return None
+
+
+def lasting(facts: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """What the top of a file says of its later tables too."""
+    return [fact for fact in facts if parse_label(fact[0]).role != "curve_id"]
 
 
 def positional(columns: list[pa.Array], lines: pa.Array) -> pa.Table:
