@@ -119,12 +119,18 @@ class StringNames:
         """Whether the inputs name what is measured, rather than where a module is plugged in."""
         module = curves["module_id"].combine_chunks()
         wired = bool({"inverter", "box", "tracker", "string"}.intersection(levels))
-        if module.null_count < len(module) and not self._module_level():
+        own = self._module_level() is None and "module_id" not in self.columns.composed
+        if own and module.null_count < len(module):
             movable = not wired and re.search("(?i)mod|panel", self._module_label())
             return not movable and _several(module, inputs)
         highest = np.nanmax(flatten(curves["voltage"])[0], initial=0)
         by_name = cells.matches(inputs[-1], _INPUT).any()
-        return bool(wired or by_name or highest > _STRING_VOLTS or _several(module, inputs))
+        return bool(
+            wired
+            or by_name
+            or highest > _STRING_VOLTS
+            or _several(levels.get("device", module), inputs)
+        )
 
 
 def _holds_names(column: pa.ChunkedArray) -> bool:

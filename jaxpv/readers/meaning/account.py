@@ -42,7 +42,7 @@ def account(
         if role in QUANTITIES and role in roles.places and (unit or not columns.native):
             notes.append(f"the {role} is {_in(role, unit)}")
     points = layout.columns - layout.passed_over
-    used = {*points, *by_row.values(), *roles.used(), *roles.places.values()}
+    used = {*points, *by_row.values(), *roles.used()}.union(*roles.sources().values())
     kept = [k for k in carried if k not in used and columns.labels[k].text]
     ignored = [k for k in range(len(columns.labels)) if k not in used and k not in carried]
     if kept:

@@ -231,10 +231,16 @@ class Roles:
             cells.first_bad(bad, column, "is not a number of cells")
             return values.cast(pa.int64())
 
+    def sources(self) -> dict[str, list[int]]:
+        """All the columns that each role is made of."""
+        found = {role: [k] for role, k in self.places.items()} | self.columns.composed
+        return found | (
+            {"timestamp": self.clock.columns} if "timestamp" in found and self.clock else {}
+        )
+
     def describe(self) -> list[str]:
         """Notes on which column became what."""
-        columns = self.columns
-        notes = [f"{role} from column {columns.title(k)}" for role, k in self.places.items()]
-        return notes + [
-            f"{role} from {columns.listed(ks)}" for role, ks in columns.composed.items()
+        return [
+            f"{role} from column{'s' * (len(ks) > 1)} {self.columns.listed(ks)}"
+            for role, ks in self.sources().items()
         ]
