@@ -73,6 +73,11 @@ DOUBTFUL = {
         "--unit voltage=",
         {"units": {"voltage": "mV"}},
     ),
+    "millivolts or dawn": (
+        table("V,I (mA)", 600 * X, 12 * Y),
+        "could be in mV.*--unit voltage=",
+        {"units": {"voltage": "mV"}},
+    ),
     "a density in unknown light": (
         table("V,J", 0.6 * X, 30 * Y, above="Area: 4 cm2\n"),
         "A/m2.*--unit current=",
@@ -125,6 +130,14 @@ ODD = {
 def test_unusual_curves_are_read_as_they_are(tmp_path, kind):
     found = read(tmp_path, json.dumps([{"V": [*ODD[kind][0]], "I": [*ODD[kind][1]]}]))
     np.testing.assert_array_equal([*found["voltage"], *found["current"]], ODD[kind])
+
+
+def test_parquet_is_checked_but_never_rescaled(tmp_path):
+    curves = pd.DataFrame({"voltage": [40 * X] * 5, "current": [8e3 * Y] * 5})
+    curves.to_parquet(tmp_path / "a.parquet")
+    with pytest.warns(UserWarning, match="8000 A is too much.*--unit current="):
+        assert ends(jaxpv.read_curves(tmp_path / "a.parquet")) == (40, 8e3)
+    assert ends(jaxpv.read_curves(tmp_path / "a.parquet", units={"current": "mA"})) == (40, 8)
 
 
 def test_one_odd_curve_does_not_condemn_the_rest(tmp_path):

@@ -16,8 +16,8 @@ from .claims import Claim
 from .sizes import DENSITIES
 from .verdict import Reading, judge
 
-_SAMPLE, _NATIVE_SAMPLE = 24, 3
-"""The curves judged. The native form has no units to settle, and must be quick to read."""
+_SAMPLE = 24
+"""The curves judged, so that the cost does not grow with the file."""
 _GOLDEN = (5**0.5 - 1) / 2
 """Steps of this share of a table spread evenly, and never fall in with a period such as a day."""
 _STRONG = 0.3
@@ -71,6 +71,14 @@ def _spread(curves: pa.Table, count: int) -> pa.Table:
     return curves.take(np.unique(rows.astype(int)))
 
 
+def _plainly_right(curves: pa.Table, columns: Columns, reading: Reading) -> bool:
+    """Whether a table in the native form, which must be quick to read, passes on one curve."""
+    if reading.open or not columns.native:
+        return False
+    notes = judge(columns, reading, curves.slice(len(curves) // 2, 1))[2]
+    return not any(note.startswith("warning") for note in notes)
+
+
 def checked(batches: Iterator[pa.Table], columns: Columns, reading: Reading) -> Iterator[pa.Table]:
     """A sheet's curves in V and A or A/cm². No curve is dropped: a doubt becomes a warning."""
     held: list[pa.Table] = []
@@ -78,10 +86,11 @@ def checked(batches: Iterator[pa.Table], columns: Columns, reading: Reading) -> 
         held.append(batch)
         if not reading.open or sum(map(len, held)) >= _SAMPLE:
             break
-    factors = 1.0, 1.0
-    if filled := [batch for batch in held if len(batch)]:
-        count = _NATIVE_SAMPLE if columns.native else _SAMPLE
-        factors = judge(columns, reading, concatenate([_spread(batch, count) for batch in filled]))
+    factors = [1.0, 1.0]
+    if any(map(len, held)) and not _plainly_right(max(held, key=len), columns, reading):
+        sample = concatenate([_spread(batch, _SAMPLE) for batch in held if len(batch)])
+        *factors, notes = judge(columns, reading, sample)
+        columns.notes += notes
     for curves in chain((held.pop(0) for _ in range(len(held))), batches):
         for name, factor in zip(("voltage", "current"), factors, strict=True):
             if factor != 1:

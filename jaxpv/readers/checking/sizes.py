@@ -15,6 +15,8 @@ _SYSTEM_VOLTS = 2500
 """No string is built for more than 2,000 V."""
 _MILLIVOLTS = 100
 """A cell that seems to give more volts than this gives millivolts."""
+_FAINT_AMPS = 0.2
+"""With less current, hundreds of volts may be a string at dawn or a small cell's millivolts."""
 _LAB_AREA = 50
 """cm². A device this small is no cell of a string of hundreds of volts."""
 _CELL_AREAS = 0.01, 500
@@ -45,7 +47,10 @@ def voltage_units(size: Size, dense: bool) -> list[str]:
     """The units that the voltage can be in. `dense` says that the current is per area."""
     one_cell = size.area < _LAB_AREA or (dense and not size.cells > 1)
     per_cell = size.volts / (size.cells if size.cells > 0 else 1 if one_cell else np.nan)
-    return ["mV"] if size.volts > _SYSTEM_VOLTS or per_cell > _MILLIVOLTS else ["V"]
+    if size.volts > _SYSTEM_VOLTS or per_cell > _MILLIVOLTS:
+        return ["mV"]
+    faint = size.volts > _MILLIVOLTS and size.amps < _FAINT_AMPS and np.isnan(per_cell)
+    return ["V", "mV"] if faint else ["V"]
 
 
 def _likely(density: float, suns: float) -> bool:

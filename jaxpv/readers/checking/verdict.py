@@ -98,7 +98,9 @@ def _scales(
     v = i = ""
     if "voltage" in reading.open:
         agreed = list(dict.fromkeys(v for v, _ in passing))
-        v = _choose("voltage", agreed, sizes.voltage_units(size, dense), "V", notes)
+        in_volts = next((amps[i] for v, i in passing if v == "V"), 1.0)
+        likely = sizes.voltage_units(size._replace(amps=size.amps * in_volts), dense)
+        v = _choose("voltage", agreed, likely, "V", notes)
     size = size._replace(volts=size.volts * volts[v])
     agreed = [i for other, i in passing if other == v]
     if len(agreed) > 1 and np.ptp(np.log([amps[i] for i in agreed])) < np.log(2):
@@ -132,7 +134,7 @@ def _doubts(
             "states. If they are misread, use --column ROLE=NAME or --unit ROLE=UNIT for the "
             "voltage or current"
         )
-    if "voltage" in stated and sizes.voltage_units(size, False) != ["V"]:
+    if "voltage" in stated and "V" not in sizes.voltage_units(size, False):
         found.append(
             f"{size.volts:.4g} V is too much for this device. Check its cells and area, or state "
             "the unit with --unit voltage=UNIT"
@@ -146,8 +148,8 @@ def _doubts(
 
 
 @np.errstate(all="ignore")
-def judge(columns: Columns, reading: Reading, sample: pa.Table) -> tuple[float, float]:
-    """The factors that bring a sheet's voltage and current to our units. Doubts become notes."""
+def judge(columns: Columns, reading: Reading, sample: pa.Table) -> tuple[float, float, list[str]]:
+    """The factors that bring a sheet's voltage and current to our units, and notes on them."""
     options, read = columns.options, _shapes(sample)
     area = np.full(len(sample), options.area) if options.area else _column(sample, "area")
     dense = "current_unit" in sample.column_names and not sample["current_unit"].null_count
@@ -163,5 +165,4 @@ def judge(columns: Columns, reading: Reading, sample: pa.Table) -> tuple[float, 
     told = {"voltage", "current"}.intersection(options.units)
     stated = {"voltage", "current"} - reading.open - told
     notes += [f"warning: {doubt}" for doubt in _doubts(read, broken, size, stated)]
-    columns.notes += notes
-    return volts, amps
+    return volts, amps, notes
