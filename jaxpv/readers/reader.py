@@ -13,6 +13,7 @@ from ..data.native_form import complete, concatenate
 from ..data.points import POINTS, lengths_of
 from ..errors import InputError
 from .assembly.sheet_curves import sheet_curves
+from .assembly.string_names import StringNames
 from .file_errors import naming
 from .finding_files import find_files
 from .formats.columnar import frame_sheet
@@ -89,10 +90,12 @@ class Reader:
                 continue
             columns = Columns(sheet, first, sheet.options or self.options, notes)
             dates = DateReader(sheet.options) if sheet.options else dates
-            for curves in sheet_curves(Roles(columns, dates, partial(again, number))):
+            roles = Roles(columns, dates, partial(again, number))
+            with_strings = StringNames(roles)
+            for curves in sheet_curves(roles):
                 if sheet.name and "sheet" not in curves.column_names:
                     curves = curves.append_column("sheet", pa.repeat(sheet.name, len(curves)))
-                curves = complete(curves)
+                curves = with_strings(complete(curves))
                 joined = per_device(self.joins(curves, notes), self.options.area, notes)
                 notes[:] = list(dict.fromkeys(notes))
                 yield curves if joined is curves else complete(joined)

@@ -13,6 +13,7 @@ SOLMETRIC = Profile(
         "module_id": ("Array Location",),
         "date": ("Measurement Date",),
         "time": ("Measurement Time",),
+        "report timestamp": ("Report Date and Time",),
         # The model's irradiance may be worked out from the curve, so the sensor's comes first.
         "irradiance [W/m2]": ("Irradiance (W/m^2)", "Irradiance used in model (W/m^2)"),
         "temp_cell [°C]": (
