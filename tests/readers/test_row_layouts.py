@@ -108,6 +108,19 @@ def test_counted_rows(tmp_path, order, names):
         np.testing.assert_allclose([found["voltage"][k], found["current"][k]], [V[k:], amps[k:]])
 
 
+def test_counted_rows_under_long_labels_and_a_block_about_the_site(tmp_path):
+    top = [
+        ["PV module identifier", "City", "State", "Latitude", "Longitude"],
+        ["M7", "Town", "XY", 28.4, -80.5],
+        ["Time Stamp (local) yyyy-mm-dd hh:mm", "POA sensor (W/m2)", "Change in POA (W/m2)", "n"],
+    ]
+    rows = each(lambda k, amps: [[STAMPS[k], IRRADIANCE[k], 0.2, 20, *amps, *V]])
+    found = read(tmp_path, text(top + rows))
+    check_points(found)
+    assert found["irradiance"].tolist() == IRRADIANCE and set(found["module_id"]) == {"M7"}
+    assert found["timestamp"].tolist() == TIMES.tolist()
+
+
 def test_the_order_of_counted_points_can_be_given(tmp_path):
     found = read(tmp_path, counted("currents first"), columns={"current": 4, "voltage": 5})
     np.testing.assert_allclose(found["voltage"][0], V)

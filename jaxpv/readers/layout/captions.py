@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from ..parsing.cell_kinds import Row, is_number
 from ..parsing.labels import parse_label
@@ -10,6 +11,8 @@ from ..parsing.units import parse_unit
 Fact = tuple[str, str]
 """A key, and the cells of its value joined by tabs."""
 
+_WIDEST_FACT = 4
+"""More words than this in a row are not a key with its value."""
 _KEYED = re.compile(r"([^:=\d][^:=]*?)\s*(?:=|(?<!\d):|:(?!\d\d))\s*(.*)")
 """A key and a value, parted by anything but the colon of a time of day."""
 _NEXT_KEY = re.compile(r"(?:[,;|]\s*|\s{2,})(?=[^\W\d][^:=,;|]{0,40}[:=])")
@@ -51,7 +54,10 @@ def facts_in(rows: Sequence[Row], spaced: bool = False) -> list[Fact]:
         uncommented = (cell[:_LONGEST_CELL].lstrip("#%/;* ") for cell in row)
         cells = [text for text in uncommented if text][:_MOST_CELLS]
         all_words = not any(re.match(r"[-+]?\d|.*[:=]", cell) for cell in cells)
-        if all_words and len(below) == len(row) and sum(map(is_key, cells)) > 1:
+        # Keys and values in turn never put two numbers side by side.
+        figures = any(is_number(a) and is_number(b) for a, b in pairwise(below))
+        values = figures and not spaced and len(cells) > _WIDEST_FACT
+        if all_words and len(below) == len(row) and sum(map(is_key, cells)) + values > 1:
             facts += zip(row, below, strict=True)
         elif cells:
             facts += _facts_on_line([" ".join(cells)[:_LONGEST_CELL]] if spaced else cells)

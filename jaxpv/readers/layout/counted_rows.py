@@ -35,12 +35,12 @@ class Counted(NamedTuple):
     Attributes:
         header: The row of labels, which may be empty.
         first: The first row of data.
-        count, start: The cell with the number of points, and that of the first point.
+        counter, start: The cell with the number of points, and that of the first point.
     """
 
     header: Row
     first: int
-    count: int
+    counter: int
     start: int
 
 

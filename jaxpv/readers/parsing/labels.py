@@ -14,6 +14,8 @@ from .vocabulary import BY_UNIT, KNOWN, LOOSE, PLAIN, QUANTITIES, USUAL
 _LONGEST = 120
 """Longer text is prose or data rather than a label, and is spared the patterns."""
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_DATE_FORM = re.compile(r"(?i)\s(?=\S*(?:yy|hh:))[ymdhst:/. -]+$")
+"""How a time is written, such as yyyy-mm-dd, after its name."""
 _GAP = re.compile(r"\s+(?:in|en)\s+|[\s_/,.-]+")
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 _RUN_ON_UNIT = re.compile(r"(?:(?<=[a-z]{3})|(?<=^[VUIJ]))(?=[mµ][AV](?:cm2)?$)")
@@ -76,7 +78,7 @@ def _without_unit(text: str) -> tuple[str, Unit | None, str]:
         elif inner.strip() not in ("", "-"):
             first, _, last = inner.rpartition(",")
             aside, unit = inner.strip(), unit or parse_unit(last) or parse_unit(first)
-    name = _BRACKETS.sub(" ", text).strip(" #:'\"")
+    name = _DATE_FORM.sub("", _BRACKETS.sub(" ", text)).strip(" #:'\"")
     if unit is None:
         name, unit = _unit_in(_CAMEL.sub(" ", _RUN_ON_UNIT.sub(" ", name)))
     return name, unit, aside

@@ -92,7 +92,9 @@ ROLES = tuple(role for role in _NAMES if role not in ("power", "voltage_unit", "
 """The roles that `--column` can give."""
 
 FILLERS = _words("of the and de del la y und der des iv avg mean average")
-_NUMBERING = _words("id no nr n num number nummer numero name nombre index idx label uuid")
+_NUMBERING = _words(
+    "id no nr n num number nummer numero name nombre index idx label uuid identifier"
+)
 _SERIAL = _NUMBERING | _words("serial sn s serie")
 _MODULE = _words("module modul modulo mod panel")
 TEMPERATURE = _words("t temp temperature temperatura temperatur")
@@ -118,7 +120,7 @@ OTHER_THINGS = _words(
     range limit compliance step start stop end offset gain error err std stderr uncertainty
     coefficient coeff coef rated nominal noct saturation photo breakdown unit units amb ambient air
     ambiente ghi dni dhi horizontal diffuse direct rear setpoint battery batt supply inverter
-    internal logger heatsink room dew dir gust"""
+    internal logger heatsink room dew dir gust change"""
 )
 """Words that make a quantity something other than the curve's own."""
 SETTINGS = _words("set source src soll")
