@@ -108,8 +108,8 @@ MODELS = (
     "single_diode_recombination, double_diode_recombination, bishop or substrings."
 )
 METHODS = (
-    "auto, lm, ga, de, ade, pso, pso-random, pso-linear, pso-constriction, pso-tvac, pso-mean, "
-    "aoa, pattern, lbfgs or adam."
+    "auto, lm, ga, ga-real, de, ade, pso, pso-random, pso-linear, pso-constriction, pso-tvac, "
+    "pso-mean, aoa, pattern, lbfgs or adam."
 )
 model = click.option("--model", default="single_diode", show_default=True, help=MODELS)
 polish = click.option(

@@ -5,6 +5,7 @@ from typing import Any
 
 OPTIMISERS = {
     "ga": "ga.GeneticAlgorithm",
+    "ga-real": "ga_real.RealCodedGA",
     "de": "de.DifferentialEvolution",
     "ade": "ade.AdaptiveDE",
     "pso": "pso.Swarm",
