@@ -122,6 +122,7 @@ fitting = together(
     click.option(
         "--two-stage", is_flag=True, help="Fit bishop's forward part, then its breakdown."
     ),
+    click.option("--as-published", is_flag=True, help="Search as the paper does, with no polish."),
     click.option("--population", type=int, help="Members, for the population methods."),
     click.option("--generations", type=int, help="The most steps that a search may take."),
     named("--option", "options", "NAME=VALUE", float, "A method's own setting; see jaxpv tune."),

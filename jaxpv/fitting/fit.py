@@ -27,6 +27,7 @@ def fit(
     generations: int | None = None,
     options: Mapping[str, float] | None = None,
     polish: bool = True,
+    as_published: bool = False,
     two_stage: bool = False,
     device: str = "auto",
     precision: str = "auto",
@@ -46,6 +47,7 @@ def fit(
         seed: With its `curve_id`, all that a curve's random numbers depend on.
         population, generations, options: A search's size, length and own settings.
         polish: Whether Levenberg-Marquardt finishes a search.
+        as_published: Run a search as its paper has it, and so unpolished; see docs/papers.md.
         two_stage: Fit `bishop`'s forward part first, and then its breakdown.
         device: `auto`, `cpu` or `gpu`.
         precision: `float64`; `mixed`, which searches in float32; or `auto`, mixed on a GPU.
@@ -68,6 +70,7 @@ def fit(
         generations=generations,
         options=options or {},
         polish=polish,
+        as_published=as_published,
         two_stage=two_stage,
         device=device,
         precision=precision,

@@ -12,7 +12,7 @@ from jax import Array
 
 from ..circuits.models import Circuit
 from ..errors import UsageError
-from ..optimize.catalogue import OPTIMISERS, optimiser_class
+from ..optimize.catalogue import OPTIMISERS, PUBLISHED, optimiser_class
 from ..optimize.loop import Best, Problem, minimise
 from ..runtime.kernels import Build
 from .auto import auto, first_guess, lm
@@ -20,6 +20,7 @@ from .coordinates import Box, from_unit_cube
 from .curve import Curve
 from .descent import Task, descend, finish
 from .objectives import POINTS_AT_ONCE, Objective, make_problem
+from .plain_values import in_values
 from .settings import FitSettings
 
 LOCAL = {"auto": auto, "lm": lm}
@@ -39,6 +40,7 @@ def _search(
     objective: Objective,
     kind: Any,
     population: int | None,
+    plain: bool,
     shared: tuple[Array, dict[str, Array]],
     curve: Curve,
     box: Box,
@@ -49,6 +51,10 @@ def _search(
     optimiser = kind(**options, **({"population": population} if population else {}))
     key = jax.random.wrap_key_data(seed, impl="threefry2x32")
     problem = make_problem(circuit, objective, curve, box)
+    if plain:
+        values, first, back = in_values(circuit, problem, start)
+        best, history = minimise(optimiser, values, first, steps, key, CHECKPOINTS)
+        return best._replace(x=back(best.x)), history
     if not population:
         return minimise(optimiser, problem, start, steps, key, CHECKPOINTS)
     place = partial(from_unit_cube, circuit, box)
@@ -66,12 +72,13 @@ class Method:
     """A method with its settings checked. `auto` and `lm` have none."""
 
     def __init__(self, settings: FitSettings) -> None:
-        self.name, self.polish = settings.method, settings.polish
+        self.name, self.polish = settings.method, settings.polish and not settings.as_published
+        self.published = settings.as_published and self.name in PUBLISHED
         if self.name not in METHODS:
             raise UsageError(
                 f"There is no method {self.name!r}. Choose one of: {', '.join(METHODS)}."
             )
-        self.kind: Any = None if self.name in LOCAL else optimiser_class(self.name)
+        self.kind: Any = None if self.name in LOCAL else optimiser_class(self.name, self.published)
         self.options = dataclasses.asdict(self.kind()) if self.kind else {}
         self.population = self._population(self.options.pop("population", None), settings)
         if settings.generations is not None and settings.generations < 1:
@@ -112,13 +119,13 @@ class Method:
 
     def _searched(self, task: Task) -> tuple[Best, np.ndarray]:
         """What the optimiser finds by itself, and its cost at each checkpoint."""
-        # Population methods are given no hint: they search the box as published.
+        # Population methods are given no hint: they search the whole box.
         starts = task.box.lower if self.population else first_guess(task)
         # About how many points of the box a step evaluates. It only sizes the chunks.
         each = 2 if self.name == "ga" else self.population or 8
         found, history = task.device.map(
             _search,
-            (task.circuit, task.objective, self.kind, self.population),
+            (task.circuit, task.objective, self.kind, self.population, self.published),
             (np.int32(self.generations), {k: np.float32(v) for k, v in self.options.items()}),
             task.curves,
             task.box,

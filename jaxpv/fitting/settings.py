@@ -25,6 +25,7 @@ class FitSettings:
     irradiance: float | None = None
     device: str = "auto"
     precision: str = "auto"
+    as_published: bool = False
 
     def defaults(self) -> dict[str, float | None]:
         """Values for the curves that do not bring their own."""
@@ -34,4 +35,6 @@ class FitSettings:
 
     def recorded(self) -> dict[str, Any]:
         """The settings that shape the results, which every row of a store must share."""
-        return {k: value for k, value in asdict(self).items() if k not in ("device", "precision")}
+        # `as_published` is recorded only if set, so stores that predate it still match.
+        left_out = ("device", "precision", *(() if self.as_published else ("as_published",)))
+        return {k: value for k, value in asdict(self).items() if k not in left_out}

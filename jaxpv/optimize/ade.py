@@ -45,6 +45,10 @@ class AdaptiveDE(Population):
     smallest: ClassVar = 4
     tunable: ClassVar = {"mutation": (0.3, 1.0), "crossover": (0.1, 1.0), "learning": (0.01, 0.5)}
 
+    def restarted(self, coins: Array, fresh: Array) -> Array:
+        """A new population, from two arrays of uniform draws."""
+        return fresh
+
     def init(self, problem: Problem, start: Array, key: Any) -> State:
         mutation, crossover = jnp.asarray([self.mutation, self.crossover], start.dtype)
         (members,) = draws(key, problem, self.population, 1)
@@ -58,7 +62,7 @@ class AdaptiveDE(Population):
 
         redraw = own.unchanged >= self.population
         tried = trials(state.members, f[:, None], cr[:, None], uniform)
-        tried = jnp.where(redraw, uniform[1], tried)
+        tried = jnp.where(redraw, self.restarted(*uniform[:2]), tried)
         found = evaluate(problem, tried)
         won = (found < state.costs) & ~redraw
         replaced = won | (redraw & (jnp.arange(self.population) != jnp.argmin(state.costs)))

@@ -60,6 +60,8 @@ class Archimedes(Population):
         stride = stride * acceleration * decay
         explored = x + self.c1 * stride * (x[pick(other, self.population)] - x)
         flag = jnp.where(2 * side - self.c4 <= 0.5, 1.0, -1.0)[:, None]
-        exploited = leader + flag * self.c2 * stride * (self.c3 * transfer * leader - x)
+        zero = self.zero(problem)
+        toward = self.c3 * transfer * (leader - zero) - (x - zero)
+        exploited = leader + flag * self.c2 * stride * toward
         moved = jnp.clip(jnp.where(exploring, explored, exploited), 0, 1)
         return self.keep_better(problem, state, moved, (density, volume, acceleration))

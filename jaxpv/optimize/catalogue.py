@@ -19,9 +19,13 @@ OPTIMISERS = {
     "lbfgs": "gradient.LBFGS",
     "adam": "gradient.Adam",
 }
+PUBLISHED = ("ga", "de", "ade", "aoa", "pattern", *(n for n in OPTIMISERS if n.startswith("pso")))
+"""Those that have a class of the same name in `published.py`."""
 
 
-def optimiser_class(name: str) -> Any:
+def optimiser_class(name: str, as_published: bool = False) -> Any:
     """A dataclass of settings that is an `Optimiser`, with `generations` and `tunable`."""
     module, attribute = OPTIMISERS[name].split(".")
+    if as_published and name in PUBLISHED:
+        module = "published"
     return getattr(import_module(f".{module}", __package__), attribute)

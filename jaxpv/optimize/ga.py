@@ -23,7 +23,17 @@ class GeneticAlgorithm(Population):
     mutation: Any = 0.5
 
     generations: ClassVar = 9709
-    tunable: ClassVar = {"patience": (100, 3000)}
+    tunable: ClassVar = {"patience": (100, 10000)}
+    evaluated: ClassVar[int] = 2
+    """The children that a step evaluates."""
+
+    def candidates(self, children: Array, coin: Array) -> Array:
+        """The children that are evaluated."""
+        return children
+
+    def admits(self, cost: Array, costs: Array) -> Array:
+        """Whether a child that is no duplicate replaces the worst member."""
+        return cost < costs.max()
 
     def init(self, problem: Problem, start: Array, key: Any) -> State:
         return self.first(problem, *draws(key, problem, self.population, 1))
@@ -37,12 +47,13 @@ class GeneticAlgorithm(Population):
         before_cut = genes <= pick(cut[0], len(genes) - 1)
         children = jnp.where(before_cut, parents, parents[::-1])
         mutated = (genes == pick(gene, len(genes))[:, None]) & (mutate < self.mutation)[:, None]
-        children = jnp.where(mutated, value[:, None], children)
+        children = self.candidates(jnp.where(mutated, value[:, None], children), cut[1])
         found = evaluate(problem, children)
         child, cost = children[jnp.argmin(found)], found.min()
 
         same = (state.members == child) | (problem.lower == problem.upper)
-        accepted = (cost < state.costs.max()) & ~same.all(axis=1).any()
+        accepted = self.admits(cost, state.costs) & ~same.all(axis=1).any()
         replaced = accepted & (jnp.arange(self.population) == jnp.argmax(state.costs))
         members = jnp.where(replaced[:, None], child, state.members)
-        return self.settle(problem, state, members, jnp.where(replaced, cost, state.costs), 2, ())
+        costs = jnp.where(replaced, cost, state.costs)
+        return self.settle(problem, state, members, costs, self.evaluated, ())

@@ -36,12 +36,16 @@ class PatternSearch:
         axes = jnp.diag(state.mesh * (problem.upper - problem.lower))
         # Polling around the point that the last move leads to lets the search follow a valley.
         poll = best.x + state.drift + jnp.vstack([axes, -axes, jnp.zeros_like(best.x)])
-        poll = jnp.clip(poll, problem.lower, problem.upper)
-        costs = problem.costs(poll)
-        better = costs.min() < best.cost
-        x = jnp.where(better, poll[jnp.argmin(costs)], best.x)
+        found, better = polled(problem, best, poll)
         mesh = jnp.where(better | state.drift.any(), state.mesh, state.mesh * self.shrink)
-        cost = jnp.minimum(costs.min(), best.cost)
-        return State(
-            Best(x, cost, best.evaluations + len(poll), mesh < self.tolerance), mesh, x - best.x
-        )
+        return State(found._replace(converged=mesh < self.tolerance), mesh, found.x - best.x)
+
+
+def polled(problem: Problem, best: Best, points: Array) -> tuple[Best, Array]:
+    """The best once `points`, held to the box, have been tried, and whether one was better."""
+    points = jnp.clip(points, problem.lower, problem.upper)
+    costs = problem.costs(points)
+    better = costs.min() < best.cost
+    x = jnp.where(better, points[jnp.argmin(costs)], best.x)
+    cost = jnp.minimum(costs.min(), best.cost)
+    return best._replace(x=x, cost=cost, evaluations=best.evaluations + len(points)), better

@@ -48,6 +48,16 @@ class Population:
     """The smallest population that the method works with."""
     tunable: ClassVar[dict[str, tuple[float, float]]] = {}
     """The settings worth tuning, and their sensible ranges."""
+    least_gain: ClassVar[float] = LEAST_GAIN
+    stops_on_collapse: ClassVar[bool] = True
+
+    def zero(self, problem: Problem) -> Any:
+        """The origin, in the unit cube, for the methods that scale a position."""
+        return 0.0
+
+    def wins(self, found: Array, costs: Array) -> Array:
+        """Which trials replace their members: those that are no worse."""
+        return found <= costs
 
     def first(self, problem: Problem, members: Array, own: Any = ()) -> State:
         """The state of a new population."""
@@ -61,8 +71,8 @@ class Population:
     ) -> State:
         """The state after a step that made `spent` evaluations and kept its best member."""
         cost = costs.min()
-        stalled = jnp.where(cost < state.best.cost * (1 - LEAST_GAIN), 0, state.stalled + 1)
-        collapsed = costs.max() <= cost * (1 + COLLAPSED)
+        stalled = jnp.where(cost < state.best.cost * (1 - self.least_gain), 0, state.stalled + 1)
+        collapsed = self.stops_on_collapse & (costs.max() <= cost * (1 + COLLAPSED))
         best = Best(
             in_box(problem, members[jnp.argmin(costs)]),
             cost,
@@ -72,9 +82,9 @@ class Population:
         return State(best, members, costs, stalled, own)
 
     def keep_better(self, problem: Problem, state: State, trials: Array, own: Any) -> State:
-        """The state after each member has been replaced by its trial, if that is no worse."""
+        """The state after each member has been replaced by its trial, if that `wins`."""
         found = evaluate(problem, trials)
-        members = jnp.where((found <= state.costs)[:, None], trials, state.members)
+        members = jnp.where(self.wins(found, state.costs)[:, None], trials, state.members)
         return self.settle(
             problem, state, members, jnp.minimum(found, state.costs), len(trials), own
         )

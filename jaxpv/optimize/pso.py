@@ -31,7 +31,7 @@ class Swarm(Population):
         """The inertia, and the pulls toward the two `attractors`."""
         return self.inertia, self.cognitive, self.social
 
-    def attractors(self, own: Array, leader: Array) -> tuple[Array, Array]:
+    def attractors(self, own: Array, leader: Array, zero: Any) -> tuple[Array, Array]:
         """The two points that a particle is drawn to."""
         return own, leader
 
@@ -43,7 +43,7 @@ class Swarm(Population):
         position, velocity = state.own
         r1, r2, uniform = draws(key, problem, self.population, 2, 1)
         inertia, c1, c2 = self.coefficients(progress, uniform[:, None])
-        first, second = self.attractors(state.members, state.leader)
+        first, second = self.attractors(state.members, state.leader, self.zero(problem))
         velocity = inertia * velocity + c1 * r1 * (first - position) + c2 * r2 * (second - position)
         velocity = jnp.clip(velocity, -self.speed_limit, self.speed_limit)
         # A particle that would leave goes halfway to the wall; on the wall, swarms get stuck.
@@ -116,5 +116,5 @@ class MeanSwarm(Swarm):
     Samani and Khodsouz name a "mean" strategy without defining it; this is our reading.
     """
 
-    def attractors(self, own: Array, leader: Array) -> tuple[Array, Array]:
-        return (own + leader) / 2, (own - leader) / 2
+    def attractors(self, own: Array, leader: Array, zero: Any) -> tuple[Array, Array]:
+        return (own + leader) / 2, (own - leader) / 2 + zero

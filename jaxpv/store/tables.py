@@ -176,8 +176,9 @@ class Store:
 
     def check_settings(self, settings: Mapping[str, Any]) -> None:
         """Refuse settings other than those of the stored fits."""
-        stored = self.settings("fits")
-        for name, value in json.loads(json.dumps(settings, default=str)).items():
+        unsaid = {"as_published": False}  # It is recorded only if set.
+        stored = (found := self.settings("fits")) and unsaid | found
+        for name, value in (unsaid | json.loads(json.dumps(settings, default=str))).items():
             if stored.get(name, value) != value:
                 raise StoreError(
                     f"{self.location} was fitted with {name} = {stored[name]}, and this job "
