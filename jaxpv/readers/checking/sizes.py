@@ -17,6 +17,8 @@ _MILLIVOLTS = 100
 """A cell that seems to give more volts than this gives millivolts."""
 _FAINT_AMPS = 0.2
 """With less current, hundreds of volts may be a string at dawn or a small cell's millivolts."""
+_SHORTED_VOLTS = 0.05
+"""A cell that gives more than a faint current reaches more than this, unless it is shorted."""
 _LAB_AREA = 50
 """cm². A device this small is no cell of a string of hundreds of volts."""
 _CELL_AREAS = 0.01, 500
@@ -51,6 +53,11 @@ def voltage_units(size: Size, dense: bool) -> list[str]:
         return ["mV"]
     faint = size.volts > _MILLIVOLTS and size.amps < _FAINT_AMPS and np.isnan(per_cell)
     return ["V", "mV"] if faint else ["V"]
+
+
+def seems_exchanged(size: Size) -> bool:
+    """Whether a small cell's current seems to be given as its voltage, and the reverse."""
+    return size.volts < _SHORTED_VOLTS and _FAINT_AMPS < size.amps < _CELL_VOLTS
 
 
 def _likely(density: float, suns: float) -> bool:

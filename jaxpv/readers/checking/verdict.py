@@ -134,6 +134,11 @@ def _doubts(
             "states. If they are misread, use --column ROLE=NAME or --unit ROLE=UNIT for the "
             "voltage or current"
         )
+    if sizes.seems_exchanged(size):
+        found.append(
+            f"{size.amps:.4g} A within {size.volts:.4g} V suggests that the voltage and current "
+            "are exchanged. Name them with --column voltage=NAME --column current=NAME"
+        )
     if "voltage" in stated and "V" not in sizes.voltage_units(size, False):
         found.append(
             f"{size.volts:.4g} V is too much for this device. Check its cells and area, or state "

@@ -18,6 +18,8 @@ _KEYED = re.compile(r"([^:=\d][^:=]*?)\s*(?:=|(?<!\d):|:(?!\d\d))\s*(.*)")
 _NEXT_KEY = re.compile(r"(?:[,;|]\s*|\s{2,})(?=[^\W\d][^:=,;|]{0,40}[:=])")
 _WORDS_THEN_NUMBER = re.compile(r"(\D+?)\s+([-+]?\d.*)")
 _VALUE_THEN_KEY = re.compile(r"([-+]?\d[\d.,:/ +eE-]*)\s+([^\W\d][^:=\t]*)")
+_BARE_TIME = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}[T, ]+\d\d?:\d\d[\d:.]*(?: ?[AaPp][Mm])?")
+"""A date and time alone on a line. It gets a key that yields to any that the file spells out."""
 _LONGEST_CELL, _MOST_CELLS = 300, 200
 """The characters and cells of a caption that are read, which bounds the work of the patterns."""
 
@@ -28,6 +30,8 @@ def is_key(cell: str) -> bool:
 
 
 def _facts_on_line(cells: list[str]) -> list[Fact]:
+    if _BARE_TIME.fullmatch(line := " ".join(cells)):
+        return [("Recorded", line)]
     if (turned := _VALUE_THEN_KEY.fullmatch("\t".join(cells))) and not parse_unit(turned[2]):
         return [(turned[2], turned[1].strip())]
     found: list[list[str]] = []

@@ -1,17 +1,23 @@
 """The keys and values of a header that apply to one of several sweeps side by side."""
 
+import re
 from collections import defaultdict
 
 from ..layout.captions import Fact
 from ..layout.sheet import Sheet
 from ..parsing.units import parse_unit
 
+_LIST = re.compile(r"\[([-+\d.eE]+(?:, [-+\d.eE]+)*)\]")
+"""Numbers as a program prints a list of them, such as an area for each pixel."""
+
 
 def facts_of(sheet: Sheet, sweep: int, sweeps: int) -> list[Fact]:
     """Each key once. Of one with a value for each sweep, this sweep's; of any other, the first."""
     values = defaultdict(list)
     for key, value in sheet.facts:
-        if value.strip():
+        if listed := _LIST.fullmatch(value):
+            values[key].append(listed[1].replace(", ", "\t"))
+        elif value.strip():
             values[key].append(value)
     found = []
     for key, said in values.items():

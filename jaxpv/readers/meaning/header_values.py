@@ -5,6 +5,7 @@ import re
 import pyarrow as pa
 
 from ..parsing import cells
+from ..parsing.cell_kinds import is_number
 from ..parsing.labels import Label, names_a_sensor, parse_label
 from ..parsing.units import in_our_units, parse_unit, plain
 from ..parsing.vocabulary import PLAIN, QUANTITIES
@@ -78,6 +79,16 @@ def _is_large(amount: pa.Array) -> bool:
     return bool((amount[0].as_py() or 0) >= PERCENT_BELOW)
 
 
+def _warn_if_unmatched(columns: Columns, role: str, label: Label, value: str, sweeps: int) -> None:
+    """Warn of a row of differing values that cannot be dealt out among sweeps side by side."""
+    numbers = list(filter(is_number, value.split("\t")))
+    if sweeps > 1 and len(set(numbers)) > 1:
+        columns.notes.append(
+            f"warning: its {label.text!r} has {len(numbers)} values for {sweeps} sweeps, so all "
+            f"get the first as their {role}. Give one value for each sweep"
+        )
+
+
 def stated_facts(roles: Roles, sweep: int, sweeps: int) -> dict[str, pa.Array]:
     """For one of some sweeps, a value for each role that a caption fills and no column does."""
     columns = roles.columns
@@ -91,6 +102,7 @@ def stated_facts(roles: Roles, sweep: int, sweeps: int) -> dict[str, pa.Array]:
             found[role] = cells.names(pa.array([said[0][1].replace("\t", " ")]))
         elif amount := _surest_amount(columns, role, said):
             found[role] = amount
+            _warn_if_unmatched(columns, role, *said[0], sweeps)
     if "timestamp" not in roles.places and (
         when := header_time(columns, roles.dates, sweep, sweeps)
     ):

@@ -19,7 +19,7 @@ _OCCASIONS = (
 )
 _SMALL_WORDS = re.compile(
     "on|at|of|the|and|am|um|de|del|la|y|und|der|iv|i|v|local|utc|gmt|data|experiment|run|log|"
-    "date|time|datetime|timestamp|stamp|datum|zeit|uhrzeit|fecha|hora"
+    "date|time|datetime|timestamp|stamp|datum|zeit|uhrzeit|fecha|hora|forward|reverse|backward"
 )
 
 

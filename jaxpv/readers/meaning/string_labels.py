@@ -14,7 +14,7 @@ _LEVELS = {
     "site": "(?:pv|power|solar)?(?:site|plant|station|park|farm|anlagen?|standort|planta)",
     "inverter": f"(?:inverter|inv|wechselrichter|wr|inversor){_SERIAL}?",
     "device": f"(?:device|gerate?|equipo){_SERIAL}?|{_SERIAL}",
-    "box": "combiner(?:box)?",
+    "box": "combiner(?:box)?|(?:string|dc)?box|scb|gak",
     "tracker": "mppt?|mpp?tracker|mpptracker",
     "string": "(?:pv|dc)?(?:string|strang|cadena)|pv|(?:pv|dc|mppt|inverter)(?:input|channel|port)",
     "channel": "channel|chan|ch|kanal|canal|input|eingang|entrada|port",

@@ -23,12 +23,12 @@ def _words(text: str) -> frozenset[str]:
 _NAMES = {
     "voltage": (
         """voltages v u volt volts vdc udc vpv upv tension tensiones voltaje voltajes spannung
-        spannungen bias potential""",
+        spannungen bias potential tensao tensione""",
         "",
     ),
     "current": (
         """currents i j amp amps amperes idc ipv curr corriente corrientes intensidad strom strome
-        stromstarke currentdensity stromdichte densidaddecorriente""",
+        stromstarke currentdensity stromdichte densidaddecorriente corrente courant""",
         "",
     ),
     "irradiance": (
@@ -36,7 +36,7 @@ _NAMES = {
         planeofarrayirradiance gti geff eeff ee""",
         """g e irr irrad irradiancia irradiacion irradiation radiacion radiacionsolar einstrahlung
         strahlung bestrahlungsstarke bestrahlung intensity lightintensity illumination insolation
-        suns pyranometer""",
+        suns pyranometer eclairement irraggiamento""",
     ),
     "temp_cell": (
         "tcell tc celltemp celltemperature tzelle zelltemperatur zellentemperatur",
@@ -79,7 +79,7 @@ _NAMES = {
     "time": ("hora tiempo zeit uhrzeit messzeit startzeit timeofday", ""),
     "voltage_unit": ("voltageunits unitvoltage unitsvoltage vunit", ""),
     "current_unit": ("currentunits unitcurrent unitscurrent iunit", ""),
-    "power": ("p potencia leistung", ""),
+    "power": ("p potencia leistung potenza puissance", ""),
 }
 KNOWN = {
     name: (role, rank)
