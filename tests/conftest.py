@@ -18,6 +18,22 @@ os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+TESTS_THAT_NEED = {"ngspice": "SPICE", "chromium": "browser"}
+
+
+def pytest_unconfigure(config):
+    """Say which missing programs cost tests. This is the one hook that follows pytest's totals."""
+    if not (terminal := config.pluginmanager.get_plugin("terminalreporter")):
+        return
+    reasons = " ".join(report.longrepr[-1] for report in terminal.stats.get("skipped", []))
+    if missing := [program for program in TESTS_THAT_NEED if f"{program} is not" in reasons]:
+        terminal.write_line(
+            f"The {' and '.join(TESTS_THAT_NEED[program] for program in missing)} tests were "
+            f"skipped, as the PATH has no {' or '.join(missing)}. "
+            f"On Debian, run: sudo apt-get install {' '.join(missing)}",
+            yellow=True,
+        )
+
 
 @pytest.fixture(scope="session", autouse=True)
 def kernels_outlive_edits():
