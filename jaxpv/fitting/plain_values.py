@@ -8,8 +8,10 @@ from jax import Array
 from ..circuits.models import Circuit
 from ..optimize.loop import Problem
 
-OPEN_END = 1e4
-"""A range with no top, as the shunt's, ends here, in Voc/Isc. Such a shunt takes 0.01% of Isc."""
+NO_TOP = 1e8
+"""In Voc/Isc. A bound above this, as the shunt's default, stands for none at all."""
+OPEN_WIDTH = 1e4
+"""The width searched instead, as a linear scale needs an end. Such a shunt takes 0.01% of Isc."""
 
 
 def in_values(
@@ -27,8 +29,8 @@ def in_values(
 
     ends = values(jnp.stack([problem.lower, problem.upper]))
     lower, upper = ends.min(axis=0), ends.max(axis=0)
-    lower = jnp.where(jnp.isinf(lower), OPEN_END, lower)
-    upper = jnp.where(jnp.isinf(upper), lower + OPEN_END, upper)
+    lower = jnp.minimum(lower, NO_TOP)  # A shunt that is held absent is infinite.
+    upper = jnp.where(upper > NO_TOP, lower + OPEN_WIDTH, upper)
     upper = jnp.where(problem.lower == problem.upper, lower, upper)
     restated = Problem(
         lambda point: problem.cost(back(point)),
