@@ -1,33 +1,44 @@
-"""Seeded runs of several methods and models on the same curves, and their statistics."""
+"""Seeded runs of several methods and models on the same curves, before and after the polish."""
 
+import hashlib
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from scipy.stats import mannwhitneyu
 
 from ..circuits.models import model_named
 from ..errors import InputError, UsageError
+from ..fitting.assess import METRICS
+from ..fitting.descent import Task
 from ..fitting.fitter import Fitter
 from ..fitting.limits import limitable
+from ..fitting.methods import Method
 from ..fitting.settings import FitSettings
+from ..optimize.loop import Best
 from ..readers.reader import from_frame
+from .statistics import UNPOLISHED, bic, with_success
 
-SUCCESS = 1.001
-"""A run succeeds if its objective is within this factor of the best known."""
-SHOWN = 5
-"""The text describes this many curves; the table has them all."""
-SIGNIFICANT = 0.05
-"""The customary p-value below which one method is called lower than another."""
-TIE_DECIMALS = 6
-"""Objectives are ranked as multiples of the least, rounded so that mere rounding ranks nothing."""
-LEAST_ERROR = 1e-300
-"""Stands for an error of zero, where that would be divided by or have its logarithm taken."""
+Searches = dict[bytes, tuple[Best, np.ndarray]]
+
+
+class _Remembering(Method):
+    """A method that keeps its searches, so that fits with and without the polish share them."""
+
+    def __init__(self, settings: FitSettings, searches: Searches) -> None:
+        super().__init__(settings)
+        self.searches = searches
+
+    def _searched(self, task: Task) -> tuple[Best, np.ndarray]:
+        arrays = jax.tree.leaves((task.curves, task.box, task.seeds))
+        key = hashlib.sha256(b"".join(np.asarray(array).tobytes() for array in arrays)).digest()
+        if key not in self.searches:
+            self.searches[key] = super()._searched(task)
+        return self.searches[key]
 
 
 def repeated(fitter: Fitter, curves: pa.Table, runs: int) -> pd.DataFrame:
@@ -67,6 +78,9 @@ def compare(
         A row per run: the columns of `fits`, and `method`, `run`, `success` (within 0.1% of the
         best of all runs and `auto`), `seconds` (its share of its batch, without compiling), `bic`
         and `convergence` (the objective after each hundredth of the generations allowed).
+        `polished` says whether a polish followed a search. What that search found by itself is in
+        `objective_value_unpolished`, and likewise for `success`, `evaluations`, the error metrics
+        and the parameters. Without a polish, those repeat the final results.
     """
     base = FitSettings(**settings)
     models = [models] if isinstance(models, str) else list(dict.fromkeys(models))
@@ -78,10 +92,8 @@ def compare(
     table, parts = from_frame(curves), []
     for group in fitters.values():
         kept, reference = fittable(table, group[0].settings)
-        rows = pd.concat([_timed_runs(fitter, kept, runs) for fitter in group], ignore_index=True)
-        lowest = rows.groupby("curve")["objective_value"].transform("min")
-        best = np.fmin(lowest, reference[rows["curve"]])
-        parts.append(rows.assign(success=rows["objective_value"] <= SUCCESS * best))
+        rows = pd.concat([_runs(fitter, kept, runs) for fitter in group], ignore_index=True)
+        parts.append(with_success(rows, reference))
     rows = pd.concat(parts, ignore_index=True).drop(columns="curve")
     first = ["curve_id", "model", "method", "run", "objective_value", "success"]
     return rows[[*first, *(name for name in rows if name not in first)]]
@@ -102,80 +114,38 @@ def _fitters(
     return fitters
 
 
-def _bic(rows: pd.DataFrame, free: int) -> pd.Series:
-    """Schwarz's 1978 criterion under normal errors, n·ln(RMSE²) + k·ln n, for k free parameters.
+def _free_parameters(fitter: Fitter, rows: pd.DataFrame) -> int | pd.Series:
+    """How many parameters each run fitted. Those of groups count where the run has the groups."""
+    if not fitter.reported.groups:
+        return fitter.free
+    from ..fitting.groups.problem import GROUP_OF, PARAMETERS  # Only this model needs them.
 
-    A dark curve has no photocurrent to fit, and its weighted objective stands for the RMSE.
-    """
-    dark = rows["quality_flags"].map(lambda flags: "dark" in flags)
-    error, n = rows["rmse"].mask(dark, rows["objective_value"]), rows["n_points"]
-    return 2 * n * np.log(error.clip(lower=LEAST_ERROR)) + (free - dark) * np.log(n)
+    held = {name for name, (low, high) in fitter.all_limits.items() if low == high}
+    needs = [n for n, one in zip(GROUP_OF, PARAMETERS, strict=True) if n and one.name not in held]
+    return fitter.free + rows["n_groups"].fillna(0).map(lambda has: sum(n <= has for n in needs))
 
 
-def _timed_runs(fitter: Fitter, curves: pa.Table, runs: int) -> pd.DataFrame:
-    Fitter(replace(fitter.settings, generations=1))(curves)  # Compiles, before the clock starts.
+def _runs(fitter: Fitter, curves: pa.Table, runs: int) -> pd.DataFrame:
+    """One method's runs, each with what its search found before the polish."""
+    settings, polished = fitter.settings, bool(fitter.method.kind and fitter.method.polish)
+    Fitter(replace(settings, generations=1))(curves)  # Compiles, before the clock starts.
+    searches: Searches = {}
+
+    def fits(settings: FitSettings) -> pd.DataFrame:
+        sharing = Fitter(settings)
+        sharing.method = _Remembering(settings, searches)
+        return repeated(sharing, curves, runs)
+
     began = time.perf_counter()
-    rows = repeated(fitter, curves, runs)
+    rows = fits(settings)
     seconds = (time.perf_counter() - began) / len(rows)
-    bic = _bic(rows, fitter.free)
-    return rows.assign(method=fitter.settings.method, seconds=seconds, bic=bic)
-
-
-def statistics(runs: pd.DataFrame) -> pd.DataFrame:
-    """A row for each method, from the runs of one curve and model."""
-    return runs.groupby("method", sort=False).agg(
-        **{name: ("objective_value", name) for name in ("min", "median", "max", "mean")},
-        deviation=("objective_value", "std"),
-        success=("success", lambda hits: f"{hits.mean():.0%}"),
-        evaluations=("evaluations", lambda counts: round(counts.mean())),
-        seconds=("seconds", "sum"),
+    before = fits(replace(settings, polish=False)) if polished else rows
+    parameters = [parameter.name for parameter in fitter.reported.parameters]
+    kept = before[["objective_value", "evaluations", *METRICS, *parameters]]
+    return rows.assign(
+        method=settings.method,
+        seconds=seconds,
+        bic=bic(rows, _free_parameters(fitter, rows), not fitter.needs.dark),
+        polished=polished,
+        **kept.add_suffix(UNPOLISHED),
     )
-
-
-def wilcoxon(runs: pd.DataFrame) -> pd.DataFrame:
-    """Wilcoxon's rank-sum test for each pair of methods. Values equal to 7 digits are ties."""
-    scale = runs["objective_value"].min() or 1.0
-    values = (
-        (runs["objective_value"] / scale).round(TIE_DECIMALS).groupby(runs["method"], sort=False)
-    )
-    rows = []
-    for (first, a), (second, b) in combinations(values, 2):
-        test = mannwhitneyu(a, b)
-        p = 1.0 if np.isnan(test.pvalue) else test.pvalue
-        # U counts the pairs of runs in which the first method's objective is the higher.
-        lower = first if test.statistic < len(a) * len(b) / 2 else second
-        rows.append((f"{first} / {second}", p, lower if p < SIGNIFICANT else "neither"))
-    return pd.DataFrame(rows, columns=["pair", "p", "lower at 5%"]).set_index("pair")
-
-
-def _mean_and_spread(runs: pd.DataFrame, model: str) -> pd.DataFrame:
-    """Each parameter's mean by method, ± its standard deviation as a share of that, as text."""
-    names = [parameter.name for parameter in model_named(model).parameters]
-    by_method = runs.groupby("method", sort=False)[names]
-    mean = by_method.mean()
-    spread = (by_method.std() / mean.abs()).fillna(0)
-    return (mean.map("{:.5g}".format) + spread.map(" ± {:.1%}".format)).T
-
-
-def describe(runs: pd.DataFrame) -> str:
-    """What `compare` found, for people."""
-    sections = []
-
-    def section(title: str, table: pd.DataFrame) -> None:
-        text = table.rename_axis(index=None, columns=None).to_string(float_format="{:.7g}".format)
-        sections.append(f"{title}\n{text}")
-
-    curves = list(runs.groupby("curve_id", sort=False))
-    for curve_id, of_curve in curves[:SHOWN]:
-        for model, rows in of_curve.groupby("model", sort=False):
-            title = f"Curve {curve_id}, {model}: the objective over {rows['run'].nunique()} runs"
-            section(title, statistics(rows).round({"seconds": 3}))
-            section("Mean and spread", _mean_and_spread(rows, model))
-            if rows["method"].nunique() > 1:
-                section("Wilcoxon rank-sum tests", wilcoxon(rows))
-        if of_curve["model"].nunique() > 1:
-            ranked = of_curve.groupby("model")[["bic", "rmse"]].min().sort_values("bic")
-            section("Models by BIC, best first", ranked.rename(columns={"bic": "BIC"}))
-    if len(curves) > SHOWN:
-        sections.append(f"The other {len(curves) - SHOWN:,} curves are in the table of runs.")
-    return "\n\n".join(sections)

@@ -1,6 +1,6 @@
 """An outer particle swarm that finds a method's settings, after Restrepo-Cuestas et al. 2022."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import jax
@@ -17,7 +17,8 @@ from ..fitting.settings import FitSettings
 from ..optimize.loop import Problem
 from ..optimize.pso import Constriction
 from ..readers.reader import from_frame
-from .compare import LEAST_ERROR, SUCCESS, fittable, repeated
+from .compare import fittable, repeated
+from .statistics import marks
 
 POPULATIONS = (8, 14, 25, 50, 100, 150)
 """Each population compiles once, so the swarm chooses among a few."""
@@ -25,26 +26,8 @@ MOST_CURVES = 8
 """Every trial fits every curve several times, so only a sample is used."""
 SHORTEST, LENGTH_RANGE = 0.1, 20
 """Generations run from a tenth of the method's default to twice it, on a logarithmic scale."""
-WORST_MISS = 1e20
-"""What a failed run misses by, so that the mean score stays finite."""
-COST_DECADES = 5
-"""This many decades of evaluations weigh as much as one of accuracy, which so comes first."""
-
-
-def _marks(rows: pd.DataFrame, reference: np.ndarray) -> dict[str, float]:
-    """The score, success rate and mean evaluations of runs, given each curve's best objective.
-
-    score = mean(log10 max(1, (objective/best − 1)/0.001)) + log10(mean evaluations)/5
-    """
-    best = np.maximum(reference[rows["curve"]], LEAST_ERROR)
-    ratio = rows["objective_value"].fillna(np.inf) / best
-    miss = np.clip((ratio - 1) / (SUCCESS - 1), 1, WORST_MISS)
-    evaluations = rows["evaluations"].mean()
-    return {
-        "score": float(np.log10(miss).mean() + np.log10(evaluations) / COST_DECADES),
-        "success": float((ratio <= SUCCESS).mean()),
-        "evaluations": float(evaluations),
-    }
+LEAST_GAIN = 0.01
+"""A score must fall by this much to count. It is what a tenth fewer evaluations are worth."""
 
 
 def tune(
@@ -71,7 +54,9 @@ def tune(
 
     Returns:
         `settings`, keywords for `jaxpv.fit`; and under `tuned` and `default`, the `score`,
-        `success` rate and mean `evaluations` on seeds that the search did not see.
+        `success` rate and mean `evaluations` on seeds that the search did not see. `gained` says
+        whether tuning beat the defaults there; if not, the defaults are returned. `repeat` has
+        every keyword with which `jaxpv.fit` repeats the first of the runs under `tuned`.
     """
     base = FitSettings(**{**settings, "method": method, "polish": False})
     start = Method(base)
@@ -101,7 +86,7 @@ def tune(
 
     def judge(trial: FitSettings, first_run: int = 0) -> dict[str, float]:
         rows = repeated(Fitter(replace(trial, seed=trial.seed + first_run)), table, runs)
-        return _marks(rows, reference)
+        return marks(rows, reference)
 
     progress = tqdm(total=particles * (iterations + 1), unit=" trials", disable=None)
 
@@ -119,6 +104,11 @@ def tune(
         for step in range(1, iterations + 1):
             state = swarm.step(problem, state, keys[step], jnp.asarray(step / iterations))
     best = decode(np.asarray(state.best.x)) if state.best.cost < judge(base)["score"] else base
+    default = judge(base, runs)
+    tuned = default if best is base else judge(best, runs)
+    gained = tuned["score"] <= default["score"] - LEAST_GAIN
+    if not gained:
+        best, tuned = base, default
     chosen = Method(best)
     found = {
         "method": method,
@@ -126,4 +116,11 @@ def tune(
         "generations": chosen.generations,
         "options": dict(best.options),
     }
-    return {"settings": found, "tuned": judge(best, runs), "default": judge(base, runs)}
+    repeat = asdict(best) | found | {"seed": best.seed + runs}
+    return {
+        "settings": found,
+        "tuned": tuned,
+        "default": default,
+        "gained": gained,
+        "repeat": repeat,
+    }
