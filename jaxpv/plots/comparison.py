@@ -77,8 +77,7 @@ def plot_comparison(curves: pd.DataFrame, runs: pd.DataFrame) -> Figure:
     _draw_runs(ends, entrants)
     draw_fit(top, bottom, curve, best)
     note = ", ".join([f"RMSE {best['rmse']:.3g} A", *best["quality_flags"]])
-    polish = " with the polish" if best.get("polished") else ""
-    top.set_title(f"The best fit, by {best['method']}{polish}: {note}", fontsize=9)
+    top.set_title(f"The best final fit: {note}", fontsize=9)
     current = np.where(curve["current"] == 0, np.nan, curve["current"])
     share = np.abs(fitted_current(best, curve["voltage"]) / current - 1)
     relative.semilogy(curve["voltage"], 100 * share, ".", markersize=4)
