@@ -1,34 +1,108 @@
-"""Every method on the literature curves, `de` beside SciPy's, and the time of a Bishop fit."""
+"""The fitting methods: how often each finds the optimum, and how fast `de` and a Bishop fit are.
+
+speed     `de` beside SciPy's differential evolution, and one Bishop fit
+standard  every method on the three literature curves: one diode, jaxpv's bounds, `current`
+papers    every method on RTC France: one diode and two, the papers' bounds, `residual`
+double    longer searches for the double diode of RTC France, with both objectives
+polished  as standard, but with the polish
+"""
+
+import time
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pvlib
-from common import DATA, cec_curves, show, timed
+from common import DATA, cec_curves, run_parts, show, timed
 from scipy.optimize import differential_evolution
 
 import jaxpv
+from jaxpv.fitting.fitter import Fitter
 from jaxpv.fitting.methods import METHODS
+from jaxpv.fitting.settings import FitSettings
+from jaxpv.readers.reader import from_frame
+from jaxpv.research.compare import repeated
 
-LITERATURE = ("rtc_france", "pwp201", "stm6_40_36")
+LITERATURE = {"rtc_france": (1, 33.0), "pwp201": (36, 45.0), "stm6_40_36": (36, 51.0)}
+"""Each curve's cells in series and temperature, which bounds on an ideality need."""
+BEST = {
+    ("rtc_france", "single_diode", "current"): 7.730063e-4,
+    ("pwp201", "single_diode", "current"): 2.052961e-3,
+    ("stm6_40_36", "single_diode", "current"): 1.721922e-3,
+    ("rtc_france", "single_diode", "residual"): 9.860219e-4,
+    ("rtc_france", "double_diode", "residual"): 9.824849e-4,
+    ("rtc_france", "double_diode", "current"): 7.419371e-4,
+}
+"""The best known RMSE, in A."""
+SOLVED = {"single_diode": 1.001, "double_diode": 1.0001}
+"""Multiples of the best. A second diode gains only 0.36% of `residual`, so its test is tighter."""
+ONE_DIODE = {
+    "photocurrent": (0, 1),
+    "saturation_current": (0, 1e-6),
+    "ideality": (1, 2),
+    "resistance_series": (0, 0.5),
+    "resistance_shunt": (0, 100),
+}
+PAPERS_BOUNDS = {
+    "single_diode": ONE_DIODE,
+    "double_diode": ONE_DIODE | {"saturation_current_2": (0, 1e-6), "ideality_2": (1, 2)},
+}
+LONGER = [
+    ("de", {}),
+    ("de", {"mutation": 0.8, "crossover": 1, "patience": 500}),
+    ("ga-real", {"spread": 1.7}),
+]
+"""Methods and options for the double diode, each allowed `LONGER_GENERATIONS`."""
+LONGER_GENERATIONS = 5000
+FRESH_SEED = 1000
+"""Those options were chosen on seeds below 100, so they are judged on others."""
 
 
-def literature():
-    curves = pd.concat(
-        jaxpv.read_curves(DATA / "literature" / f"{name}.csv").assign(curve_id=name)
-        for name in LITERATURE
+def searches(names, runs, polish=False, **options):
+    """How many seeded runs solve each of the named curves, and what a run costs."""
+    settings = FitSettings(polish=polish, **options)
+    curves = from_frame(
+        pd.concat(
+            jaxpv.read_curves(DATA / "literature" / f"{name}.csv").assign(
+                curve_id=name, cells_in_series=LITERATURE[name][0], temp_cell=LITERATURE[name][1]
+            )
+            for name in names
+        )
     )
-    best = {o: jaxpv.fit(curves, objective=o)["objective_value"] for o in ("current", "residual")}
-    show("RMSE in A by auto", {"curve": LITERATURE, **best})
-    raw, polished = (jaxpv.compare(curves, METHODS, runs=100, polish=p) for p in (False, True))
-    excess = raw["objective_value"] / raw["curve_id"].map(
-        dict(zip(LITERATURE, best["current"], strict=True))
-    )
-    table = raw.pivot_table("success", "method", "curve_id", "sum", sort=False)
-    table["median RMSE / best"] = excess.groupby(raw["method"]).median().round(2)
-    table["polished, of 300"] = polished.groupby("method")["success"].sum()
-    table["evaluations"] = raw.groupby("method")["evaluations"].mean().round()
-    table["ms a run"] = (1e3 * raw.groupby("method")["seconds"].mean()).round(1)
-    show("Runs of 100 within 0.1% of the optimum, unpolished", table.reset_index())
+    Fitter(replace(settings, generations=1))(curves)  # Compiles, before the clock starts.
+    fits, seconds = timed(lambda: repeated(Fitter(settings), curves, runs), clock=time.process_time)
+    best = [BEST[name, settings.model, settings.objective] for name in fits["curve_id"]]
+    ratio = fits["objective_value"] / best
+    solved = (ratio <= SOLVED[settings.model]).groupby(fits["curve_id"], sort=False).sum()
+    return {
+        "method": settings.method,
+        **solved,
+        "median RMSE / best": round(ratio.median(), 4),
+        "evaluations": round(fits["evaluations"].mean()),
+        "CPU ms a run": round(1e3 * seconds / len(fits), 1),
+    }
+
+
+def standard(_, runs, polish=False):
+    rows = [searches(LITERATURE, runs, polish, method=method) for method in METHODS]
+    show(f"Solved of {runs} runs, {'with' if polish else 'without'} polish", rows)
+
+
+def papers(_, runs):
+    for model, bounds in PAPERS_BOUNDS.items():
+        case = {"model": model, "bounds": bounds, "objective": "residual"}
+        rows = [searches(["rtc_france"], runs, method=method, **case) for method in METHODS]
+        show(f"Solved of {runs} runs without polish: {model}, the papers' bounds, residual", rows)
+
+
+def double(_, runs):
+    case = {"model": "double_diode", "bounds": PAPERS_BOUNDS["double_diode"]}
+    case |= {"generations": LONGER_GENERATIONS, "seed": FRESH_SEED}
+    for objective in ("residual", "current"):
+        search = partial(searches, ["rtc_france"], runs, objective=objective, **case)
+        rows = [search(method=name, options=own) | {"options": own} for name, own in LONGER]
+        show(f"Solved of {runs} longer runs without polish: double_diode, {objective}", rows)
 
 
 def scipy_de(voltage, current):
@@ -85,8 +159,14 @@ def bishop():
     show("One Bishop fit of 200 points", [row])
 
 
-if __name__ == "__main__":
+def speed(*_):
     evaluations()
     bishop()
+
+
+if __name__ == "__main__":
+    parts = {"speed": speed}
     if DATA.is_dir():
-        literature()
+        parts |= {"standard": standard, "papers": papers, "double": double}
+        parts |= {"polished": partial(standard, polish=True)}
+    run_parts(__doc__, parts, "--runs", 100)
