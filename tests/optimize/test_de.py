@@ -56,3 +56,11 @@ def test_costs_within_a_ten_millionth_are_alike(spread, stops):
     costs = 0.5 * np.linspace(1, 1 + spread, SIZE)
     state = s.population(s.uniform(0, SIZE, s.N))._replace(costs=costs)
     assert s.step(DEFAULT, state, s.uniform(1, SIZE, 2 * s.N + 4)).best.converged == stops
+
+
+def test_with_no_crossover_only_the_forced_component_changes_even_at_the_extreme_draws():
+    members = s.uniform(0, SIZE, s.N)
+    draws = np.tile([0.0] * (2 * s.N) + [1.0] * 4, (SIZE, 1))
+    before = s.population(members)._replace(costs=np.full(SIZE, np.inf))
+    after = s.step(DifferentialEvolution(SIZE, crossover=0.0), before, draws)
+    assert ((after.members != members) == [False, False, False, True]).all()

@@ -72,3 +72,9 @@ def test_the_first_population_is_spread_evenly_over_the_box():
 def test_tuning_can_reach_both_patiences_that_the_paper_found():
     low, high = GeneticAlgorithm.tunable["patience"]
     assert low < 1261 < 4061 < high
+
+
+def test_a_draw_equal_to_the_chance_of_mutation_does_not_mutate():
+    before, draws = s.population(s.uniform(0, SIZE, s.N)), PLAIN_CROSS.copy()
+    draws[:, 2] = 0.5
+    s.close(*(s.step(PUBLISHED, before, block).members for block in (draws, PLAIN_CROSS)))

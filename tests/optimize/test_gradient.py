@@ -44,7 +44,6 @@ def test_adam_keeps_its_best_and_stops_when_its_patience_is_spent(gain, stalled,
     s.close(state.best.cost, min(here, best.cost))
 
 
-@pytest.mark.exhaustive
 def test_lbfgs_first_goes_straight_downhill_as_far_as_wolfes_conditions_ask():
     state = s.step(LBFGS(), s.init(LBFGS(), start=START))
     move, g, cost = state.angles - ANGLES, slope(ANGLES), s.bowl(point(state.angles))

@@ -61,3 +61,11 @@ def test_particles_start_at_rest():
 def test_pulls_too_weak_for_constriction_are_left_as_they_are():
     swarm = optimiser_class("pso-constriction")(cognitive=1.0, social=1.5)
     s.close(swarm.coefficients(0.5, 0.5), [1, 1, 1.5])
+
+
+def test_a_particle_may_land_exactly_on_a_wall():
+    positions = np.tile([0.25, 0.75, 0.25, 0.75], (SIZE, 1))
+    velocities = np.tile([-0.25, 0.25, -0.5, 0.5], (SIZE, 1))
+    before, no_pull = s.population(positions, (positions, velocities)), np.zeros((SIZE, 9))
+    after = s.step(optimiser_class("pso", as_published=True)(SIZE), before, no_pull)
+    assert (after.own[0] == [0, 1, 0.125, 0.875]).all()

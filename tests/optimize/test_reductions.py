@@ -44,3 +44,14 @@ def test_gram_matrices_and_their_batched_solves_match_numpy():
         expected = np.linalg.solve(part + 0.1 * np.diag(np.diag(part)), right[used])
         np.testing.assert_allclose(x[used], expected)
         assert most == one[0].max() and not x[~used].any()
+
+
+def test_reductions_share_a_pass_only_when_asked():
+    def program():
+        traced = jax.make_jaxpr(lambda x: r.together(r.total(x), r.total(x * x)))
+        return [equation.primitive.name for equation in traced(np.ones(3)).eqns]
+
+    assert program().count("reduce_sum") == 2
+    context = copy_context()
+    context.run(r.IN_ONE_PASS.set, True)
+    assert context.run(program).count("reduce") == 1
