@@ -1,0 +1,107 @@
+"""The model `substrings` against its equations, worked out with pvlib and NumPy."""
+
+import jax
+import numpy as np
+import pvlib
+import pytest
+
+import jaxpv
+from jaxpv.circuits import substrings
+from jaxpv.circuits.evaluate import internal_values
+from jaxpv.circuits.models import GROUP_FIELDS, SUBSTRINGS
+from tests.support import MODULE
+
+
+def module(*groups):
+    fields = {
+        f"{field}_{number}": value
+        for number, group in enumerate(groups, 1)
+        for field, value in zip(GROUP_FIELDS, group, strict=True)
+    }
+    return MODULE | {"bypass_voltage": 1.5, "breakdown_voltage": -900.0} | fields
+
+
+ABSENT = (0.0, np.nan, np.nan, np.nan)
+SHADED = module((0.3, 0.2, 0.05, 900.0), (0.25, 0.55, 1.0, 5e4), (0.1, 0.8, 0.4, 60.0))
+DIRECTION = {name: value * np.cos(k).item() for k, (name, value) in enumerate(SHADED.items())}
+CURRENT = np.linspace(-6, 12, 400)
+
+
+def exact_voltage(current, p):
+    def junction(light, shunt):
+        return pvlib.pvsystem.v_from_i(
+            current, light * p["photocurrent"], p["saturation_current"], 0, shunt, p["nNsVth"]
+        )
+
+    bright, drop = junction(1, p["resistance_shunt"]), p["bypass_voltage"]
+    ohmic = current * p["resistance_series"]
+    voltage = bright - ohmic
+    for number in (1, 2, 3):
+        share, light, shaded, shunt = (p[f"{field}_{number}"] for field in GROUP_FIELDS)
+        if share:
+            dim = junction(light, shunt)
+            dim = np.where(dim < 0, dim / np.hypot(1, dim / p["breakdown_voltage"]), dim)
+            above = shaded * dim + (1 - shaded) * bright - ohmic + drop
+            own = (above + np.hypot(above, 0.2 * drop)) / 2 - drop
+            voltage = voltage + share * (own - (bright - ohmic))
+    return voltage
+
+
+@pytest.fixture(autouse=True)
+def float64():
+    with jax.enable_x64(True):
+        yield
+
+
+@jax.jit
+def both_directions(voltage, p):
+    """One kernel for all the tests: the voltage at `CURRENT`, and the way back with its slope."""
+    back = jax.jvp(lambda q: jaxpv.i_from_v(voltage, "substrings", **q), (p,), (DIRECTION,))
+    return jaxpv.v_from_i(CURRENT, "substrings", **p), *back
+
+
+@pytest.mark.parametrize(
+    "p",
+    [
+        SHADED,
+        module((0.6, 0.0, 1.0, 1e3), ABSENT, (0.39, 0.97, 0.01, 1e5)),
+        module(ABSENT, ABSENT, ABSENT) | {"bypass_voltage": np.nan, "breakdown_voltage": np.nan},
+    ],
+    ids=["three groups", "two groups", "no group"],
+)
+def test_both_directions_agree_with_the_equations(p):
+    exact = exact_voltage(CURRENT, p)
+    voltage, current, _ = both_directions(exact, p)
+    np.testing.assert_allclose(voltage, exact, atol=1e-7)
+    np.testing.assert_allclose(current, CURRENT, atol=1e-8)
+
+
+def test_the_current_s_derivative_matches_finite_differences():
+    above, below = ({n: SHADED[n] + h * DIRECTION[n] for n in SHADED} for h in (1e-6, -1e-6))
+    by_parameters = exact_voltage(CURRENT, above) - exact_voltage(CURRENT, below)
+    by_current = exact_voltage(CURRENT + 1e-6, SHADED) - exact_voltage(CURRENT - 1e-6, SHADED)
+    slope = both_directions(exact_voltage(CURRENT, SHADED), SHADED)[2]
+    np.testing.assert_allclose(slope, -by_parameters / by_current, rtol=1e-3, atol=1e-4)
+
+
+def test_the_knots_mark_each_junction_and_few_steps_from_them_suffice():
+    @jax.jit
+    def solve(p, steps):
+        g = substrings.grouped(internal_values(SUBSTRINGS, p))
+        current = substrings.solve_current(voltage, g, 0.0, steps)
+        return substrings.knots(g), substrings.bright_voltage(CURRENT, g), current
+
+    voltage = exact_voltage(CURRENT, SHADED)
+    knots, bright, start = jax.device_get(solve(SHADED, 0))
+    np.testing.assert_allclose(bright, pvlib.pvsystem.v_from_i(CURRENT, **MODULE), atol=1e-8)
+    light = MODULE["photocurrent"] * np.array([[0.2], [0.55], [0.8], [1]])
+    shunt = np.array([[900], [5e4], [60], [MODULE["resistance_shunt"]]])
+    dark, a = MODULE["saturation_current"], MODULE["nNsVth"]
+    forward = a * np.log1p(light * [0.3, 0.1, 0.03, 0.01, 0.001] / dark)
+    reverse = -a * np.log1p(light[-1] / dark) * [0, 0.5, 2, 8, 30]
+    for vd in (forward, reverse):
+        marks = light - dark * np.expm1(vd / a) - vd / shunt
+        assert np.abs(marks[..., None] - knots).min(axis=-1).max() < 1e-5
+    straight = np.interp(-voltage, -exact_voltage(knots, SHADED), knots)
+    np.testing.assert_allclose(start, straight, atol=1e-6)
+    assert np.quantile(np.abs(np.array(solve(SHADED, 5)[2]) - CURRENT), 0.9) < 1e-8
