@@ -13,6 +13,7 @@ FEWEST_PEERS = 8
 SPREADS, SPREADS_IN_PART = 2.6, 3.3
 """How many of its peers' standard deviations a unit must be below them: in power, or in one part."""
 WITH_HISTORY = 1.3
+"""How many times that, for a unit whose record is long enough to have shown a fault begin."""
 BY_DESIGN = 0.2
 """A length, or a number of strings in parallel, that this share of the peers have is meant."""
 SAME_LENGTH, SAME_WIDTH = 0.012, 0.15
@@ -48,7 +49,6 @@ def outliers(
     misread = np.nan_to_num(voltage_causes.as_loss(warm))
     errors = np.hypot.reduce(states.level_error, axis=1)
     known = units["has_irradiance"] & np.isfinite(history.channels[VOLTAGE].own.sizes[:, 0])
-    # Where a fault can show as a change, being merely weak needs more to be one.
     wary = np.where((units["need"] > 1) & (units["readings"] > FEW), WITH_HISTORY, 1)
     starts, rows = np.searchsorted(unit, units.index), []
     for at in units[known].groupby("cohort").groups.values():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..causes import LOSSES
 from . import groupwise
 from .change_points import BEND
 from .channels import CHANNELS, IDEALITY, LENGTH, LIGHT, POWER, VOLTAGE, at_stc
@@ -16,14 +17,7 @@ from .following import History
 from .record import Record
 from .soiling import SENSOR_DRIFT
 
-CIRCUIT_CAUSES = (
-    "series_resistance",
-    "shunt",
-    "photocurrent",
-    "recombination",
-    "bypass_diode",
-    "mismatch",
-)
+CIRCUIT_CAUSES = tuple(cause for cause in LOSSES if cause != "open_circuit")
 USUAL = np.array([0, 0, 0.07, 0.01])
 """The first four channels of a typical module, for a cohort with no smooth curve."""
 
