@@ -65,6 +65,11 @@ def test_a_change_of_units_in_the_coefficients_gives_the_same_circuit(law):
     np.testing.assert_allclose(five(law, scaled), five(law, LAWS[law][1]) * units, rtol=1e-9)
 
 
+def test_epam_s_ranges_are_those_of_the_manual():
+    manual = {"k_Rs": (0, 0.25), "k_Rp": (-0.025, 0), "gamma_Rs": (-5, 0), "gamma_Rp": (-5, 0)}
+    assert manual.items() <= {c.name: c.bounds for c in law_named("epam").coefficients}.items()
+
+
 def test_the_constants_are_pvlib_s_defaults():
     assert law_named("desoto").constants == law_named("kata").constants
     for law, usual in (("desoto", DESOTO), ("pvsyst", PVSYST)):
