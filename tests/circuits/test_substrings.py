@@ -24,7 +24,8 @@ def module(*groups):
 ABSENT = (0.0, np.nan, np.nan, np.nan)
 SHADED = module((0.3, 0.2, 0.05, 900.0), (0.25, 0.55, 1.0, 5e4), (0.1, 0.8, 0.4, 60.0))
 DIRECTION = {name: value * np.cos(k).item() for k, (name, value) in enumerate(SHADED.items())}
-CURRENT = np.linspace(-6, 12, 400)
+VOLTAGE_RATE = 7.0
+CURRENT = np.r_[-100, np.linspace(-6, 12, 400), 100]
 
 
 def exact_voltage(current, p):
@@ -56,7 +57,8 @@ def float64():
 @jax.jit
 def both_directions(voltage, p):
     """One kernel for all the tests: the voltage at `CURRENT`, and the way back with its slope."""
-    back = jax.jvp(lambda q: jaxpv.i_from_v(voltage, "substrings", **q), (p,), (DIRECTION,))
+    rates = np.full(voltage.shape, VOLTAGE_RATE), DIRECTION
+    back = jax.jvp(lambda v, q: jaxpv.i_from_v(v, "substrings", **q), (voltage, p), rates)
     return jaxpv.v_from_i(CURRENT, "substrings", **p), *back
 
 
@@ -81,7 +83,8 @@ def test_the_current_s_derivative_matches_finite_differences():
     by_parameters = exact_voltage(CURRENT, above) - exact_voltage(CURRENT, below)
     by_current = exact_voltage(CURRENT + 1e-6, SHADED) - exact_voltage(CURRENT - 1e-6, SHADED)
     slope = both_directions(exact_voltage(CURRENT, SHADED), SHADED)[2]
-    np.testing.assert_allclose(slope, -by_parameters / by_current, rtol=1e-3, atol=1e-4)
+    expected = (2e-6 * VOLTAGE_RATE - by_parameters) / by_current
+    np.testing.assert_allclose(slope, expected, rtol=1e-3, atol=1e-4)
 
 
 def test_the_knots_mark_each_junction_and_few_steps_from_them_suffice():
