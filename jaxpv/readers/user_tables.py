@@ -45,6 +45,8 @@ _CURES = {
     r"State its unit with --unit.*": "Correct the unit in its heading.",
 }
 """What to advise in place of an option, for a table that takes none."""
+_OURS = ("usable", "recombines", "beta_voc_error", "key_point_error")
+"""Columns that jaxpv adds to a table of models, which may be read again."""
 _NAMED = 8
 """The most columns that a warning lists."""
 
@@ -64,7 +66,10 @@ class UserTable(NamedTuple):
 
 def name_unknown(unknown: list[str], columns: Iterable[str], kind: Kind, place: str) -> None:
     """Warn of a table's labels that were not understood, unless it is one of our own results."""
-    if (labels := list(dict.fromkeys(unknown))) and not {"status", "message"} <= set(columns):
+    if (labels := [x for x in dict.fromkeys(unknown) if x not in _OURS]) and not {
+        "status",
+        "message",
+    } <= set(columns):
         listed = ", ".join(map(repr, labels[:_NAMED]))
         more = f" and {len(labels) - _NAMED} more" * (len(labels) > _NAMED)
         subject = f"columns {listed}{more} are" if labels[1:] else f"column {listed} is"

@@ -16,6 +16,8 @@ from ..parsing import cells
 
 _INPUT = r"(?i)(?:^|[^a-z])(?P<name>(?:pv|string|str|mppt|dc|input)[ _-]?\d+)"
 """What inverters call their inputs."""
+_NUMBERED = r"(?i)^(?:pv|string|str|mppt|dc|input|channel|ch)?[ _-]?\d+$"
+"""A name that every inverter has."""
 _STRING_VOLTS = 300
 """No single module reaches this voltage."""
 
@@ -123,6 +125,14 @@ class StringNames:
         if own and module.null_count < len(module):
             movable = not wired and re.search("(?i)mod|panel", self._module_label())
             return not movable and _several(module, inputs)
+        owned = {"inverter", "device"}.intersection(levels) or module.null_count < len(module)
+        if not owned and all(cells.matches(one.drop_null(), _NUMBERED).all() for one in inputs):
+            # Another file's first input would get the same name, and replace this one in a store.
+            self.columns.notes.append(
+                "nothing names the inverter, so its inputs get no module_id; "
+                "if all your files are of one inverter, give --column module_id=COLUMN"
+            )
+            return False
         highest = np.nanmax(flatten(curves["voltage"])[0], initial=0)
         by_name = cells.matches(inputs[-1], _INPUT).any()
         return bool(
