@@ -47,27 +47,58 @@ def files(cli, fleet):
     Path("module.PAN").write_text("\n  ".join(lines) + "\nEnd of PVObject pvModule\n")
 
 
-WITH_EXAMPLES = [page for page in PAGES if examples(page)]
-QUICK = [page for page in WITH_EXAMPLES if page.name != "checks.md"]  # It compiles the groups anew.
+WORKED = [page for page in PAGES if page.name.startswith("example-")]
+WITH_EXAMPLES = [page for page in PAGES if examples(page) and page not in WORKED]
+# The pages left out compile kernels of their own.
+QUICK = [page for page in WITH_EXAMPLES if page.name not in ("checks.md", "python.md")]
+DECIMAL = r"-?\d+\.\d+(?:e-?\d+)?"
+
+
+def run_example(language, text, cli, capsys):
+    """What a shell or Python example prints."""
+    if language == "python":
+        exec(text, {})
+        return capsys.readouterr().out
+    assert language == "sh"
+    lines = [shlex.split(line, comments=True) for line in text.splitlines()]
+    assert {line[0] for line in lines} == {"jaxpv"}
+    return "".join(cli(*line[1:]).output for line in lines)
+
+
+def assert_shown(shown, printed):
+    """Each stretch between lines of dots was printed, but for line breaks and last digits."""
+    for stretch in shown.split("\n...\n"):
+        words = re.split(DECIMAL, " ".join(stretch.split()))
+        found = re.search(f"({DECIMAL})".join(map(re.escape, words)), " ".join(printed.split()))
+        assert found, printed
+        numbers = [float(number) for number in re.findall(DECIMAL, stretch)]
+        assert list(map(float, found.groups())) == pytest.approx(numbers, rel=0.05, abs=0)
 
 
 @pytest.mark.parametrize("page", cases(WITH_EXAMPLES, QUICK), ids=lambda page: page.name)
 def test_the_examples_run(page, cli, files, capsys):
     for language, text in examples(page):
-        if language == "sh":
-            for line in text.splitlines():
-                program, *arguments = shlex.split(line, comments=True)
-                assert program == "jaxpv"
-                cli(*arguments)
-        elif language == "toml":
+        if language == "toml":
             Path("job.toml").write_text(text)
             cli("run", "job.toml")
             assert Path("store/report.html").exists()
         else:
-            assert language == "python"
-            exec(text, {})
-            printed = capsys.readouterr().out
-            assert re.search(r"\d", printed) and "Empty" not in printed
+            printed = run_example(language, text, cli, capsys)
+            assert language == "sh" or (re.search(r"\d", printed) and "Empty" not in printed)
+
+
+@pytest.mark.parametrize(
+    "page", cases(WORKED, [ROOT / "docs/example-researcher.md"]), ids=lambda page: page.name
+)
+def test_a_worked_example_starts_from_nothing_and_prints_what_it_shows(page, cli, capsys):
+    printed = ""
+    for language, text in examples(page):
+        if language == "toml":
+            Path("job.toml").write_text(text)
+        elif language == "text":
+            assert_shown(text, printed)
+        else:
+            printed = run_example(language, text, cli, capsys)
 
 
 @every_page
@@ -76,7 +107,13 @@ def test_links_lead_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists()
         if heading:
-            assert f"# {heading.replace('-', ' ')}\n" in target.read_text().lower()
+            titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert heading in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+
+
+def test_the_readme_lists_every_page():
+    manual = PAGES[0].read_text().split("## Manual")[1]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in manual] == []
 
 
 def commands(group):
