@@ -200,7 +200,7 @@ def datasheet(
             `cells_in_series`. A coefficient without a unit is in A/K or V/K unless only another
             unit makes it possible, and a missing one is typical of silicon. Or a PAN file, or a
             folder of them.
-        refine: If false, give Senturk's start as it is.
+        refine: If false, return the first estimate, by Senturk's method, without refining it.
 
     Returns:
         The sheets with `status`, `message`, the five parameters, the same under the names of a

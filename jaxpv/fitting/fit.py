@@ -42,12 +42,12 @@ def fit(
         method: `auto` finds the optimum unaided. `lm`, `ga`, `de`, `pso` and others are for research.
         objective: `current`, `residual`, `power` or `huber`.
         bounds, fix: A range or a value for a parameter or an ideality, by name.
-        cells_in_series, temp_cell, irradiance: For curves without their own; in °C and W/m².
+        cells_in_series, temp_cell, irradiance: Values for curves that lack them, in °C and W/m².
         area: In cm², to turn current density into current.
-        seed: With its `curve_id`, all that a curve's random numbers depend on.
+        seed: A curve's random numbers depend only on this and on its `curve_id`.
         population, generations, options: A search's size, length and own settings.
         polish: Whether Levenberg-Marquardt finishes a search.
-        as_published: Run a search as its paper has it, and so unpolished; see docs/papers.md.
+        as_published: Run a search as its paper describes it, with no polish; see docs/papers.md.
         two_stage: Fit `bishop`'s forward part first, and then its breakdown.
         device: `auto`, `cpu` or `gpu`.
         precision: `float64`; `mixed`, which searches in float32; or `auto`, mixed on a GPU.

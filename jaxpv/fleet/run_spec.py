@@ -43,6 +43,10 @@ def run(
         job: The path of a TOML spec.
         overwrite: Replace what the store holds.
         **resources: Keys of `[resources]` that take the place of the spec's, such as `ray="local"`.
+
+    Returns:
+        A record of the `spec` as it was read, a `summary` of the fits, the `findings` of
+        `jaxpv.trends` and the path of the `report`. The last two are None without their stages.
     """
     spec = job if isinstance(job, JobSpec) else load_spec(job)
     if spec.simulate and not exists(spec.simulate.out):

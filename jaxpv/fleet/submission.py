@@ -70,7 +70,7 @@ def submit(job: str | os.PathLike[str], address: str) -> str:
 
 
 def status(job_id: str | None, address: str) -> list[dict[str, Any]]:
-    """The `id`, `status` and `message` of one job or, without an id, of all of jaxpv's."""
+    """The `id`, `status` and `message` of one job, or of every jaxpv job if the id is None."""
     with _client(address) as client:
         jobs = [client.get_job_info(job_id)] if job_id else client.list_jobs()
     ours = sorted(

@@ -34,13 +34,17 @@ def trends(
         events: A file or a table with `timestamp`, `site` or `module_id`, and `event`: "cleaned",
             "repaired", "replaced", "recalibrated" or "damaged".
         ray: "local" or a cluster's address, to share the sites out on Ray.
-        workers: On Ray. By default one for each core.
+        workers: The number of Ray workers. By default one for each core.
         **settings: Sizes are percentages of a module's power.
             window: "day", "week", "month", "quarter", "year", or "auto" by the record's length.
             drift_rate: The yearly loss from which a drift is an alert (0.7).
             step_size: The same for an abrupt loss (1).
             outlier_size: The same for a shortfall against like modules (3).
             power_threshold: The share of the first power whose crossing is projected (80).
+
+    Returns:
+        The tables `trends`, `rates`, `alerts` and `modules` of docs/outputs.md, as a named tuple.
+        The table `soiling` is a further attribute.
     """
     runner = runner_for(Resources(ray=ray, workers=workers))
     return find_trends(fits, TrendSettings(**settings), nameplate, events, runner)

@@ -6,7 +6,7 @@ from ..prediction.arrays import ArrayResult
 
 
 def plot_array(result: ArrayResult) -> Figure:
-    """The I-V curve beside the P-V curve with its peaks."""
+    """Draw the I-V and P-V curves of a result of `jaxpv.array_curve`, with the peaks of power."""
     figure = Figure(figsize=(11, 4.2), layout="constrained")
     left, right = figure.subplots(1, 2)
     for axes, name, unit in ((left, "current", "A"), (right, "power", "W")):

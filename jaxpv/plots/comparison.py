@@ -61,7 +61,7 @@ def _draw_runs(axes: Axes, entrants: list[_Entrant]) -> None:
 
 
 def plot_comparison(curves: pd.DataFrame, runs: pd.DataFrame) -> Figure:
-    """For the first curve of `jaxpv.compare`: convergence, each run's end, and the best fit."""
+    """Draw the convergence, final errors and best fit of `jaxpv.compare`'s first curve."""
     curve_id, title = next(iter(curve_titles(runs).items()))
     runs = runs[runs["curve_id"] == curve_id]
     curve = curves[curves["curve_id"] == curve_id].iloc[0]

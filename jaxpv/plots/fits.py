@@ -74,7 +74,7 @@ def draw_fit(top: Axes, bottom: Axes, curve: pd.Series, fit: pd.Series) -> None:
 
 
 def plot_fits(curves: pd.DataFrame, fits: pd.DataFrame) -> Figure:
-    """Each curve with its fit and residuals. The two tables have the same curves, row for row."""
+    """Draw each curve with its fit and residuals. The two tables must match row for row."""
     if not 0 < len(curves) <= MOST_PLOTS or len(fits) != len(curves):
         raise UsageError(f"Plot 1 to {MOST_PLOTS} curves at a time, each with its row of fits.")
     across = min(len(curves), 3)

@@ -228,8 +228,13 @@ def array_curve(
             its own if the column is absent, and none where it is empty); `cells`, how many of the
             module's cells the row stands for; and Bishop's three parameters, for one cell.
         blocking: Whether each string has a blocking diode.
-        points: In the curve that is returned.
+        points: The number of points in the returned curve.
         diode_saturation_current, diode_ideality: Of the bypass and blocking diodes, at 25 °C.
+
+    Returns:
+        A named tuple of three tables. `curve` has `voltage`, `current` and `power`, and `peaks` has
+        the same at each peak of power, the highest first. `elements` is the layout, with each row's
+        operating point at the highest peak and the heat that it dissipates.
     """
     if points < 2 or not (diode_saturation_current > 0 and diode_ideality > 0):
         raise UsageError("An array needs at least 2 points, and diodes with positive parameters.")

@@ -28,7 +28,7 @@ def _chosen(models: Source, ids: Sequence[str]) -> list[dict[str, Any]]:
 
 
 def export_spice(models: Source, ids: Sequence[str] = ()) -> str:
-    """A SPICE library with a subcircuit for each model, or for those with some ids.
+    """The text of a SPICE library, with a subcircuit for each model, or for those in `ids`.
 
     A weather model has the pins `plus minus irradiance tcell`; a single curve's fit has two.
     """

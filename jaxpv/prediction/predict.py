@@ -139,7 +139,7 @@ def energy(
     Args:
         predictions: From `jaxpv.predict`, for conditions with a `timestamp`.
         period: A pandas period such as "D" or "M"; None for one row a module.
-        timezone: In which the periods begin.
+        timezone: The time zone in which the periods begin.
 
     Returns:
         `module_id`, `period`, `hours`, `insolation` in kWh/m², `energy` in kWh, and

@@ -30,11 +30,12 @@ def read_curves(path: Inputs, **options: Any) -> pd.DataFrame:
     Args:
         path: One input or several. With more than one file, `source_file` says which.
         **options: For what a file does not settle by itself.
-            columns: By role, a column's name or number: `{"voltage": "U1"}`.
-            units: By role, a unit: `{"current": "mA/cm2"}`.
+            columns: The name or number of the column that has each role: `{"voltage": "U1"}`.
+            units: The unit of each role's column: `{"current": "mA/cm2"}`.
             date_format: "day-first", "month-first", or a `strptime` form.
-            timezone: That of times without one, by name or as "+01:00". The default is UTC.
-            decimal, delimiter, encoding: Of a text file.
+            timezone: The zone of times that state none, by name or as "+01:00". The default is
+                UTC.
+            decimal, delimiter, encoding: A text file's decimal mark, separator and code page.
             sheet: The one worksheet to read.
             area: In cm², to turn current density into current.
             weather: A table joined by the nearest time, within `weather_tolerance` seconds.
@@ -69,6 +70,10 @@ def convert(path: Inputs, out: str | os.PathLike[str], **options: Any) -> list[U
 
     A file that cannot be read is reported in the result and left out. `options` are those of
     `read_curves`.
+
+    Returns:
+        A record for each file: the `file`, its number of `curves`, `notes` on how it was read, and
+        the `error` that stopped it, or None.
     """
     from pyarrow import feather  # The writers are slow to import, and reading does without them.
 

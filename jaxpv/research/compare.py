@@ -70,8 +70,8 @@ def compare(
 
     Args:
         curves: As for `jaxpv.fit`.
-        methods, models: Their names.
-        runs: Run r uses the seed plus r.
+        methods, models: The names of the optimisers and the circuits to compare.
+        runs: How often each fit is repeated. Run r uses the seed plus r.
         **settings: Any other option of `jaxpv.fit`. A bound applies to the models that have it.
 
     Returns:

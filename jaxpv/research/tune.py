@@ -41,13 +41,14 @@ def tune(
 ) -> dict[str, Any]:
     """Find the settings with which a method, unpolished, best fits some curves.
 
-    The score is the mean number of decades by which a run misses the optimum, beyond 0.1%, plus a
-    fifth of the decades of evaluations: accuracy first, then cost. The defaults take part.
+    The score is the mean number of decades (powers of ten) by which a run misses the optimum,
+    beyond 0.1%, plus a fifth of the decades of evaluations. So accuracy counts first, and then
+    cost. The default settings are among those tried.
 
     Args:
         curves: As for `jaxpv.fit`. At most eight, evenly spaced, are used.
         method: Any but `auto` and `lm`.
-        runs: The runs on each curve for each trial of settings.
+        runs: The number of runs on each curve for each trial of settings.
         particles, iterations: The size and length of the outer swarm.
         **settings: Other options of `jaxpv.fit`. A `population`, `generations` or one of `options`
             that is given is held.

@@ -77,32 +77,36 @@ def simulate(modules: int = 40, years: float = 3.0, **options: Any) -> Simulatio
 
     Args:
         modules, years: The number of units, and the length of their record from 2023 on.
-        **options: Sizes are about that percentage of power.
+        **options: Defaults are in brackets. A size is roughly the percentage of power lost.
             faults: How many of each, as {"shunt:step": 2}. A cause is photocurrent, recombination,
                 series_resistance, shunt or sensor, and a kind is step or drift. There are also
                 mismatch, pid, shorted_diode, open_substring, lost_module, half_light, dead,
                 silence, detached_sensor and sensor:detached. By default up to a quarter of the
                 fleet has one.
-            step_size (4), drift_rate (1.5 a year): Of those faults.
+            step_size (4), drift_rate (1.5 a year): The sizes of step and drift faults.
             ageing (0.3 a year): The loss of photocurrent that every module has.
             per_day (1), points (60): Curves a day, and points in each.
-            noise (0.002): As a share of Isc.
+            noise (0.002): The noise in the current, as a share of the short-circuit current.
             sensor_noise (1): In % of irradiance, and in °C.
             shading (0.03): The share of sweeps in passing shade.
-            site_size (20), string_length (1, or 18 in scans): Units in a site, modules in a unit.
+            site_size (20), string_length (1; 18 in scans): Units in a site, modules in a unit.
             visits (0), visit_error (2): Trace on this many days only, with sensors that are off
                 afresh each time by about this many % and K.
             scans (0), inputs (10), unused (0.25): This many inverter scans with no weather, the
                 inputs of an inverter, and the share of them never connected.
-            seed (0)
+            seed (0): The same options and seed give the same fleet.
             field (False): Sweep each site's units together, plant the faults of a real plant, and
                 give each option below a realistic value. Otherwise they are zero.
             soiling: In % of current a day. Several rates go to the sites in turn.
             rain, wash, recalibration: The days from one to the next, or 0 for never.
-            snow: Falls in a winter.
+            snow: The number of snowfalls in a winter.
             spectrum, angle: The spectrum's effect in %, and the glass's b0 in ASHRAE's law.
             sensor_drift: Of every irradiance sensor, up or down, in % a year.
             repairs, replacements, second_faults: As shares of the faulty units.
+
+    Returns:
+        The pair `curves`, in the native form, and `truth`, with a row for each unit. The log of
+        washes and repairs is its attribute `events`. docs/simulation.md describes the columns.
     """
     simulator = Simulator(modules, years, **options)
     made = Simulation(pa.concat_tables(simulator.batches()).to_pandas(), simulator.truth())

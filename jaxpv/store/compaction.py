@@ -41,6 +41,9 @@ def compact(store: str | os.PathLike[str]) -> Compacted:
 
     It is safe to interrupt. A reader that overlaps it can fail or see a row twice, so run it while
     nothing reads the store.
+
+    Returns:
+        The numbers of files `before` and `after`.
     """
     opened = Store(store)
     if not opened.files("fits"):
