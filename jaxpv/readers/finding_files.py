@@ -18,6 +18,8 @@ _NOT_DATA = re.compile(
     r"|\.(md|pdf|png|jpe?g|gif|bmp|tiff?|svg|html?|docx?|pptx?|py|ipynb|toml|ya?ml|crc|tmp|part)$",
     re.IGNORECASE,
 )
+_BESIDE_CURVES = re.compile(r"\.(truth|events)(?=(\.\w+)?(\?.*)?$)")
+"""What `simulate` adds to the name of its curves, for the tables that it writes beside them."""
 
 
 class Found(NamedTuple):
@@ -32,6 +34,16 @@ def _reason(name: str) -> str:
     if _HIDDEN.search(name):
         return "its name marks it as hidden"
     return "its name marks it as a document, a picture or a draft" if _NOT_DATA.search(name) else ""
+
+
+def _passing_over_truth(listed: list[Found]) -> Iterator[Found]:
+    """The same files, with x.truth.csv and x.events.csv passed over if x.csv is among them."""
+    files = {found.file for found in listed}
+    for found in listed:
+        curves = _BESIDE_CURVES.sub("", found.file)
+        if curves != found.file and curves in files:
+            found = found._replace(passed_over="it is named as a simulation's truth or events")
+        yield found
 
 
 def _remote_files(location: str) -> Iterator[Found]:
@@ -83,8 +95,9 @@ def list_inputs(
 ) -> dict[str, Found]:
     """What paths, folders, globs and URIs stand for, by `identity`.
 
-    In folders, hidden files, pictures, documents, the files `besides` and stores other than `store`
-    are passed over. An input that matches nothing is kept, so that reading it reports the fault.
+    In folders, hidden files, pictures, documents, a simulation's truth and events, the files
+    `besides` and stores other than `store` are passed over. An input that matches nothing is kept,
+    so that reading it reports the fault.
     """
     files: dict[str, Found] = {}
     others = {identity(os.fspath(other)) for other in besides if other}
@@ -95,7 +108,7 @@ def list_inputs(
             raise InputError(f"{name}: it cannot be listed: {error}") from error
         if all(found.passed_over for found in listed):
             listed.append(Found(name))
-        for found in listed:
+        for found in _passing_over_truth(listed):
             if (key := identity(found.file)) in others and found.file != name:
                 found = found._replace(passed_over="an option names it for another use")
             if key not in files or files[key].passed_over:

@@ -49,7 +49,9 @@ def sweep_days(scenario: Scenario, number: np.ndarray, rng: np.random.Generator)
     if s.visits:
         each = s.count // s.visits
         visit, repeat = np.divmod(number, each)
-        day = np.floor(visit * max(s.days - 1, 0) / max(s.visits - 1, 1))
+        last = max(s.days - 1, 0)
+        # A lone visit is on the last day, so that it sees the faults that the truth lists.
+        day = np.floor(visit * last / (s.visits - 1) if s.visits > 1 else last)
         return day + 0.25 + 0.5 * (repeat + 0.5) / each
     if s.scans:
         gaps = SCAN_GAPS ** rng.uniform(size=s.scans)

@@ -8,6 +8,7 @@ import pytest
 import jaxpv
 from jaxpv.fleet.demo import FLEET
 from jaxpv.fleet.spec import load_spec
+from jaxpv.readers.finding_files import find_files
 from jaxpv.simulation import curves as batching
 from jaxpv.simulation.circuit import MODULE
 from jaxpv.simulation.simulator import FAULTS, Simulator
@@ -195,6 +196,21 @@ def test_the_first_options_alone_plant_what_they_always_have():
     faulty = truth.set_index("fault")["module_id"][list(FAULTS[:9])]
     assert " ".join(faulty) == "M047 M008 M056 M022 M015 M048 M031 M033 M043"
     assert not truth["soiling_loss"].any() and truth["repaired"].isna().all()
+
+
+def test_a_lone_visit_sees_the_faults_that_the_truth_lists():
+    curves, truth = jaxpv.simulate(4, visits=1, faults={"dead": 2})
+    dark = curves.loc[curves["current"].map(max) < 0.5, "module_id"]
+    assert len(dark) == 2 and set(dark) == set(truth.dropna(subset="fault")["module_id"])
+
+
+def test_a_folder_of_simulated_curves_is_read_without_its_truth_and_events(cli, tmp_path):
+    (tmp_path / "incoming").mkdir()
+    cli(*"simulate --out incoming/x.parquet --modules 4 --visits 1 --events".split())
+    (tmp_path / "incoming/storm.events.csv").write_text("voltage,current\n0,9\n30,8\n38,0\n")
+    assert len(list((tmp_path / "incoming").iterdir())) == 4
+    assert find_files(["incoming"]) == ["incoming/storm.events.csv", "incoming/x.parquet"]
+    assert find_files(["incoming/x.events.parquet"]) == ["incoming/x.events.parquet"]
 
 
 def test_the_command_and_a_spec_write_the_same_field(cli, tmp_path):
