@@ -64,13 +64,13 @@ def describe(found: Findings) -> str:
     """The same for people, with the open alerts that have most power at stake."""
     summary = as_dict(found._replace(alerts=found.alerts[:0]))
     lines = [
-        "{modules:,} modules: {curves_used:,} curves used, {curves_excluded:,} left out by screening".format(
+        "{modules:,} units: {curves_used:,} curves used, {curves_excluded:,} left out by screening".format(
             **summary
         )
     ]
     if summary["median_rate"] is not None:
         lines.append(
-            "Median power rate: {median_rate:+.2f}% a year, of {modules_with_rate:,} modules".format(
+            "Median power rate: {median_rate:+.2f}% a year, of {modules_with_rate:,} units".format(
                 **summary
             )
         )

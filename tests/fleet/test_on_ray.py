@@ -210,7 +210,7 @@ def test_a_submitted_job_on_s3_runs_to_the_end_and_leaks_nothing(env, cluster, b
     job_id = finish(start(env, "submit", spec, *at, "--wait")).strip()
     assert "SUCCEEDED" in finish(start(env, "status", job_id, *at))
     log = finish(start(env, "logs", job_id, *at))
-    assert "730 curves" in log and "2 modules" in log
+    assert "730 curves" in log and "2 units" in log
     assert len(pd.read_parquet(uri("store/fits"))) == 730
     assert jaxpv.run(spec).summary.already_stored == 730
     keys = [item["Key"] for item in client.list_objects_v2(Bucket="fleet")["Contents"]]
