@@ -203,6 +203,8 @@ def alerting(
         size = abs(fault.size) if fault.cause == "sensor" else fault.size
         least = _least(fault, unit, lone[unit.cohort])
         if fault.channel == LIGHT:
+            # A unit's own dirt comes and goes, so a dip that has gone must have been a deep one.
+            least *= 2 if end else 1
             during = dirt[part][fault.first : end]
             least += UNEVEN_DIRT * (during.mean() / 2 if step else during.max())
         years = max(fault.years[fault.worst] - fault.years[fault.first], 1 / 52)
