@@ -89,6 +89,7 @@ def _voltages(elements: pd.DataFrame, current: np.ndarray) -> np.ndarray:
     for model, rows in elements.reset_index(drop=True).groupby("model"):
         names = [p.name for p in MODELS[model].parameters]
         distinct, which = np.unique(rows[names].to_numpy(float), axis=0, return_inverse=True)
+        which = which.ravel()  # NumPy 2.0.0 gives it a second axis.
         table = np.column_stack(
             [np.tile(current, len(distinct)), np.repeat(distinct, len(current), axis=0)]
         )

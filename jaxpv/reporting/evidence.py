@@ -90,7 +90,9 @@ def _evidence(alert: Any, curves: dict[str, Curve]) -> Evidence:
 def _clear(curves: pd.DataFrame, soiling: pd.DataFrame) -> pd.Series:
     """The share of the light that each curve's site let through on its day, where that is known."""
     known, asked = (
-        pd.DataFrame({"site": t["site"].astype("str"), "day": days(t["timestamp"]) // 1})
+        pd.DataFrame(
+            {"site": t["site"].astype("string").fillna(""), "day": days(t["timestamp"]) // 1}
+        )
         for t in (soiling, curves)
     )
     known = known.assign(loss=soiling["soiling_loss"].astype(float)).drop_duplicates(list(asked))
@@ -100,7 +102,7 @@ def _clear(curves: pd.DataFrame, soiling: pd.DataFrame) -> pd.Series:
 def _last_cleaned(alerts: pd.DataFrame, soiling: pd.DataFrame) -> pd.Series:
     """For each soiling alert, its site's last cleaning before the onset."""
     dirty, cleanings = (
-        table[["site", "timestamp"]].astype({"site": "str"})
+        table[["site", "timestamp"]].astype({"site": "string"}).fillna({"site": ""})
         for table in (alerts[alerts["cause"] == "soiling"], soiling[soiling["cleaned"].eq(True)])
     )
     pairs = dirty.reset_index().merge(cleanings, on="site", suffixes=("", "_cleaned"))

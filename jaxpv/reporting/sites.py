@@ -32,10 +32,10 @@ def site_cards(
     """A card for each site, the dirtiest first, with those of some alerts that name no unit."""
     cards: dict[Any, dict[str, Any]] = {
         site: {"site": site or None, "course": None, "alerts": []}
-        for site in sorted(units["site"].astype("str").fillna("").unique())
+        for site in sorted(units["site"].astype("string").fillna("").unique())
     }
     dated = soiling.dropna(subset="timestamp").sort_values("timestamp")
-    for site, rows in dated.groupby(dated["site"].astype("str").fillna("")):
+    for site, rows in dated.groupby(dated["site"].astype("string").fillna("")):
         if rows["soiling_loss"].notna().any():
             cards[site] |= _soiling(rows)
     for alert in alerts[alerts["module_id"].isna()].itertuples():

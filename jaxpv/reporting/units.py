@@ -25,7 +25,7 @@ _SEVERITY = {"critical": 2, "warning": 1}
 
 def places(units: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
     """For each row of a table, the position of its unit among `units`, or -1."""
-    known, asked = (t[UNIT].astype("str").fillna("") for t in (units, table))
+    known, asked = (t[UNIT].astype("string").fillna("") for t in (units, table))
     known = known.assign(place=np.arange(len(known))).drop_duplicates(UNIT)
     return asked.merge(known, how="left", on=UNIT)["place"].fillna(-1).to_numpy(int)
 

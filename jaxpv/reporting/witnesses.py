@@ -49,9 +49,9 @@ def _cast(units: pd.DataFrame, alerts: pd.DataFrame) -> np.ndarray:
     last, power = days(units["last"]).fillna(0).to_numpy(), units["p_mp_start"].to_numpy(float)
     traced, sound = units["n_curves"].to_numpy() > 0, units["n_alerts"].to_numpy() == 0
     spotless = units["spotless"].to_numpy()
-    named = dict(zip(units["site"].astype("str").fillna(""), site, strict=True))
+    named = dict(zip(units["site"].astype("string").fillna(""), site, strict=True))
     cast = np.full((len(alerts), 1 + CANDIDATES), -1)
-    sites = alerts["site"].astype("str").fillna("")
+    sites = alerts["site"].astype("string").fillna("")
     for row, unit, name in zip(cast, alerts["unit"], sites, strict=True):
         here = np.flatnonzero((site == named[name]) & traced)
         if unit < 0:
@@ -121,7 +121,7 @@ def _granted(
             + WRONG_SIDE * pairs["wrong"]
             + SECOND_CHOICE * pairs["choice"]
         )
-        pairs = pairs.sort_values("cost").drop_duplicates(_WISH)
+        pairs = pairs.sort_values("cost", kind="stable").drop_duplicates(_WISH)
         found = pairs[[*_WISH, "cost", "wrong", "row"]].join(fits, on="row")
         best = pd.concat([best, found]) if len(best) else found
         best = best.sort_values("cost", kind="stable").drop_duplicates(_WISH)
@@ -167,7 +167,11 @@ def witnesses(
     beside = _granted(store, units, columns, pd.concat(wishes))
     if beside.empty:
         return found
-    costs = beside.groupby(["alert", "choice"], as_index=False)["cost"].sum().sort_values("cost")
+    costs = (
+        beside.groupby(["alert", "choice"], as_index=False)["cost"]
+        .sum()
+        .sort_values("cost", kind="stable")
+    )
     beside = beside.merge(costs.drop_duplicates("alert")[["alert", "choice"]])
     # A neighbour that has been repaired is sound now, but may not have been then.
     sound = beside["unit"].map(units["spotless"]) | (beside["role"] == "now")

@@ -31,8 +31,8 @@ def stated(fits, alerts):
         alerts[name] = given.where(given.notna(), value)
     alerts = alerts.assign(timestamp=on(alerts["day"]), closed=on(alerts["closed"]))
     modules = each["timestamp"].agg(first="min", last="max", n_curves="size").reset_index()
-    alerted = alerts.loc[alerts["state"] == "open", UNIT].astype("str").fillna("")
-    names = pd.MultiIndex.from_frame(modules[UNIT].astype("str").fillna(""))
+    alerted = alerts.loc[alerts["state"] == "open", UNIT].astype("string").fillna("")
+    names = pd.MultiIndex.from_frame(modules[UNIT].astype("string").fillna(""))
     modules = modules.assign(
         n_alerts=names.isin(pd.MultiIndex.from_frame(alerted)).astype(int),
         product=None,

@@ -24,7 +24,10 @@ def find_notches(record: Record, faults: list[Fault]) -> None:
         if fault.channel == SERIES and fault.size > 0:
             first = began.setdefault(fault.row, fault.first)
             own = pd.Series(misfit[parts[fault.row]])
-            before, during = own[:first].median(), own[fault.first : fault.end].median()
+            before, during = (
+                own[part].dropna().median()
+                for part in (slice(first), slice(fault.first, fault.end))
+            )
             if during > 2 * before + NOTCH:
                 fault.cause = "mismatch"
 
