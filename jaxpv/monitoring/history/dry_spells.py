@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .record import DAYS_A_YEAR
+
 SLOPE_PRIOR = 0.5
 """In shares of the current a year. It only steadies the line through a few days."""
 CANDIDATES, GRID = 150, 15
 """A stretch may begin at this many of the sharpest changes, and at every so many points."""
 SUDDEN = 0.05
 """A fall by more than this at once is snow or a dust storm, if it does not last."""
-FASTEST_DIRT = 0.003 * 365.25
+FASTEST_DIRT = 0.003 * DAYS_A_YEAR
 """A share of the current a year."""
-LONGEST_COVER, DEEP, LONGEST_DEEP_COVER = 45 / 365.25, 0.25, 150 / 365.25
+LONGEST_COVER, DEEP, LONGEST_DEEP_COVER = 45 / DAYS_A_YEAR, 0.25, 150 / DAYS_A_YEAR
 
 
 class Stretches(NamedTuple):

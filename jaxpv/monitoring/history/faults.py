@@ -7,8 +7,9 @@ import numpy as np
 from .change_points import BEND, NONE, STEP, event_terms
 from .channels import CHANNELS, LENGTH, VOLTAGE
 from .courses import Course
+from .record import DAYS_A_YEAR
 
-TOGETHER = 45 / 365.25
+TOGETHER = 45 / DAYS_A_YEAR
 """In years. Changes in one channel this close in time are one fault."""
 MINOR = 0.35
 """A change under this share of a fault is that fault's own wandering."""
