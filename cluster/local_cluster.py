@@ -37,7 +37,13 @@ def main() -> None:
     with on_loopback(), suppress(KeyboardInterrupt):
         from ray.cluster_utils import Cluster
 
-        cluster, small = Cluster(), {"object_store_memory": 2**28, "node_ip_address": "127.0.0.1"}
+        cluster = Cluster()
+        # A head's agent starts the jobs. Any other Ray on this machine may have its usual port.
+        small = {
+            "object_store_memory": 2**28,
+            "node_ip_address": "127.0.0.1",
+            "dashboard_agent_listen_port": 0,
+        }
         try:
             cluster.add_node(num_cpus=0, include_dashboard=True, dashboard_port=port, **small)
             nodes = [

@@ -45,6 +45,12 @@ def _client(address: str) -> Iterator[Any]:
                 raise JaxpvError(
                     f"{address} has no such job. List its jobs with jaxpv status."
                 ) from None
+            if "No available agent" in str(error):
+                raise JaxpvError(
+                    f"{address} answers, but its head cannot start jobs. If it has just started, "
+                    "try again. If another Ray runs on its machine, start the head again with "
+                    "--dashboard-agent-listen-port set to a free port."
+                ) from None
             reason = str(error).strip().splitlines()[-1]
             raise JaxpvError(
                 f"Ray's Jobs API at {address} failed: {reason} Check the address."

@@ -4,6 +4,7 @@ import json
 import os
 import secrets
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -82,8 +83,13 @@ def local_cluster(env, *options):
 
 @pytest.fixture(scope="module")
 def cluster(env):
-    with local_cluster(env, "--gpus", "1") as addresses:
-        yield addresses
+    """It starts as if beside another Ray, which has the port where a head takes jobs by default."""
+    with socket.socket() as other_ray:
+        with suppress(OSError):  # A real one has it.
+            other_ray.bind(("127.0.0.1", 52365))
+            other_ray.listen()
+        with local_cluster(env, "--gpus", "1") as addresses:
+            yield addresses
 
 
 def start(env, *arguments):
