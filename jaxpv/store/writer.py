@@ -6,45 +6,23 @@ in `_staging` until the file has been read to its end, and then replace its earl
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from .adoption import FORMAT_1_LEDGER, adopted, format_1_counts, format_1_version
-from .claims import LEFT, has, in_file_order
+from .adoption import FORMAT_1_LEDGER, adopted
+from .claims import LEFT, has
 from .journal import Change
 from .key_sets import NO_KEYS, KeySet, among, ranks
 from .ledger import BEGUN, DONE, DUE, NO_CLAIMS, Ledger, Record, Version, origins
-from .moves import moved_from, release
 from .ownership import own_files
 from .parts import OUTDATED, Part, Parts, Rows, digest, end_to_end
-from .revisions import revise
+from .readings import Reading, Reviser
 from .scans import loose, mark_scans
 from .settlement import contents, settle, stored_contents
 from .tables import DERIVED, Store
-
-
-@dataclass
-class Reading:
-    """A file that this job reads. Its claims come in chunks, each with its place in the file."""
-
-    origin: int
-    version: Version
-    fingerprint: str = ""
-    chunks: list[tuple[int, np.ndarray]] = field(default_factory=list)
-    noted: int = 0
-    streams: bool = True
-    ended: bool = False
-    failed: bool = False
-
-    def claims(self) -> np.ndarray:
-        """All the claims of a file that has been read to its end. The chunks are let go."""
-        ordered = [claims for _, claims in sorted(self.chunks, key=lambda chunk: chunk[0])]
-        self.chunks = []
-        return in_file_order(np.concatenate([NO_CLAIMS, *ordered]))
 
 
 class FitsWriter:
@@ -71,6 +49,7 @@ class FitsWriter:
         self.held: list[tuple[Part, list[Reading], list[int]]] = []
         self.loose_keys = KeySet(NO_KEYS)
         self.given: set[int] = set()
+        self._revise = Reviser(store, self.ledger, self.given)
         self.replaced = self.removed = 0
         self.opened = False
         if self.ledger.parts != digest(files):
@@ -208,7 +187,8 @@ class FitsWriter:
         records, before = self.ledger.records, dict[int, np.ndarray]()
         self.ledger.gather(besides=set(sound))
         mark_scans((r.claims for r in records.values() if r.stage != BEGUN), list(sound.values()))
-        corrections = self._revise([one for one in ended if not one.failed], sound, before)
+        read = [one for one in ended if not one.failed]
+        corrections = self._revise(read, sound, before, self.overwrite)
         failed = {one.origin: one.version for one in ended if one.failed}
         for origin, record in list(records.items()):
             half_read = record.stage == BEGUN and failed.get(origin) == record.version
@@ -234,45 +214,6 @@ class FitsWriter:
         self._write(found.rows, found.removed, set(before) | found.unserved)
         unserved = (records[origin].version for origin in found.unserved & self.given)
         return [version for version in unserved if version not in self.readings]
-
-    def _revise(
-        self, readings: list[Reading], sound: dict[int, np.ndarray], before: dict[int, np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Give some files their new claims, and put those that they had into `before`."""
-        records, corrected, corrections = self.ledger.records, [NO_KEYS], [NO_KEYS]
-        new_files = [(one.origin, one.fingerprint, sound[one.origin]) for one in readings]
-        forebears = moved_from(records, new_files, self.given)
-        for reading in readings:
-            new, olds, misread = sound[reading.origin], [NO_CLAIMS], [np.zeros(0, bool)]
-            for origin in (reading.origin, *forebears.get(reading.origin, ())):
-                record = records.pop(origin, None)
-                before[origin] = record.claims if record else NO_CLAIMS
-                if record and not (record.stage == BEGUN and record.version == reading.version):
-                    olds.append(record.claims)
-                    misread.append(~has(record.claims, LEFT) & self._same_bytes(record, reading))
-            old = np.concatenate(olds)
-            once = ranks(old["key"]) == 0
-            revision = revise(old[once], new, np.concatenate(misread)[once])
-            corrected.append(revision.corrected)
-            corrections.append(revision.corrections)
-            claims = new if self.overwrite else revision.claims
-            records[reading.origin] = Record(
-                reading.version, reading.fingerprint, DONE, len(new), claims
-            )
-        release(records, before, set(sound))
-        return np.concatenate(corrected), np.concatenate(corrections)
-
-    @cached_property
-    def _format_1_counts(self) -> dict[str, int]:
-        return format_1_counts(self.store)
-
-    def _same_bytes(self, record: Record, reading: Reading) -> bool:
-        """Whether a file is as it was, so that only its reading can have changed."""
-        then, now = record.version, reading.version
-        if not then.state:
-            return self._format_1_counts.get(format_1_version(now)) == len(record.claims)
-        copied = record.fingerprint == reading.fingerprint != "" and then.options != now.options
-        return copied or (then.file, then.state) == (now.file, now.state)
 
     def _in_doubt(self, before: Mapping[int, np.ndarray]) -> np.ndarray:
         """The sorted keys whose rows may have to change, now that some files have new claims."""

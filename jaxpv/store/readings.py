@@ -1,0 +1,90 @@
+"""The files that a job reads, and how their claims take the place of those in the ledger."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .adoption import format_1_counts, format_1_version
+from .claims import LEFT, has, in_file_order
+from .key_sets import NO_KEYS, ranks
+from .ledger import BEGUN, DONE, NO_CLAIMS, Ledger, Record, Version
+from .moves import moved_from, release
+from .revisions import revise
+from .tables import Store
+
+
+@dataclass
+class Reading:
+    """A file that this job reads. Its claims come in chunks, each with its place in the file."""
+
+    origin: int
+    version: Version
+    fingerprint: str = ""
+    chunks: list[tuple[int, np.ndarray]] = field(default_factory=list)
+    noted: int = 0
+    streams: bool = True
+    ended: bool = False
+    failed: bool = False
+
+    def claims(self) -> np.ndarray:
+        """All the claims of a file that has been read to its end. The chunks are let go."""
+        ordered = [claims for _, claims in sorted(self.chunks, key=lambda chunk: chunk[0])]
+        self.chunks = []
+        return in_file_order(np.concatenate([NO_CLAIMS, *ordered]))
+
+
+@dataclass
+class Reviser:
+    """It changes the ledger's records in memory. `given` holds the origins of the job's files."""
+
+    store: Store
+    ledger: Ledger
+    given: set[int]
+
+    def __call__(
+        self,
+        readings: list[Reading],
+        sound: dict[int, np.ndarray],
+        before: dict[int, np.ndarray],
+        overwrite: bool,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give some files their `sound` claims, and put those that they had into `before`.
+
+        Returns:
+            The keys that were corrected, and the key of each one's correction.
+        """
+        records, corrected, corrections = self.ledger.records, [NO_KEYS], [NO_KEYS]
+        new_files = [(one.origin, one.fingerprint, sound[one.origin]) for one in readings]
+        forebears = moved_from(records, new_files, self.given)
+        for reading in readings:
+            new, olds, misread = sound[reading.origin], [NO_CLAIMS], [np.zeros(0, bool)]
+            for origin in (reading.origin, *forebears.get(reading.origin, ())):
+                record = records.pop(origin, None)
+                before[origin] = record.claims if record else NO_CLAIMS
+                if record and not (record.stage == BEGUN and record.version == reading.version):
+                    olds.append(record.claims)
+                    misread.append(~has(record.claims, LEFT) & self._same_bytes(record, reading))
+            old = np.concatenate(olds)
+            once = ranks(old["key"]) == 0
+            revision = revise(old[once], new, np.concatenate(misread)[once])
+            corrected.append(revision.corrected)
+            corrections.append(revision.corrections)
+            claims = new if overwrite else revision.claims
+            records[reading.origin] = Record(
+                reading.version, reading.fingerprint, DONE, len(new), claims
+            )
+        release(records, before, set(sound))
+        return np.concatenate(corrected), np.concatenate(corrections)
+
+    @cached_property
+    def _format_1_counts(self) -> dict[str, int]:
+        return format_1_counts(self.store)
+
+    def _same_bytes(self, record: Record, reading: Reading) -> bool:
+        """Whether a file is as it was, so that only its reading can have changed."""
+        then, now = record.version, reading.version
+        if not then.state:
+            return self._format_1_counts.get(format_1_version(now)) == len(record.claims)
+        copied = record.fingerprint == reading.fingerprint != "" and then.options != now.options
+        return copied or (then.file, then.state) == (now.file, now.state)
