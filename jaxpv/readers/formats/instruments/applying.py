@@ -32,6 +32,18 @@ def recognise(start: str) -> Profile | None:
     return None
 
 
+def _without_clutter(profile: Profile, text: str) -> str:
+    """A text less what the profile leaves out. Its lines keep their numbers, for messages."""
+    if profile.clutter is None:
+        return text
+    return re.sub(profile.clutter, lambda found: "\n" * found[0].count("\n"), text, flags=re.M)
+
+
+def _name(label: str) -> str:
+    """A label without the unit that it took from the row below."""
+    return label.partition(" [")[0]
+
+
 def _columns(profile: Profile, labels: Row | str) -> dict[str, str]:
     """The label of each role, as far as a header, or a whole text, has them."""
     return {
@@ -49,7 +61,7 @@ def _watch(profile: Profile, row: Row, below: Sequence[Row]) -> list[int]:
 
 def _options(profile: Profile, labels: Row, given: ReadOptions) -> ReadOptions:
     """The user's options, with the profile's wherever the user says nothing."""
-    usual = _columns(profile, labels)
+    usual = _columns(profile, list(map(_name, labels)))
     columns = {role: label for role, label in usual.items() if label not in given.columns.values()}
     columns |= given.columns
     # A unit belongs to the profile's column, not to another that the user chose for its role.
@@ -81,11 +93,14 @@ def instrument_sheets(
     notes.append(f"profile: {profile.name}")
     if profile.date_format and not options.date_format:
         notes.append(f"its dates are {profile.date_format}")
-    first = next(blocks)
+    first = _without_clutter(profile, next(blocks))
     # A block of settings can pass for a table, so a known header is the only one looked for.
     if set(_columns(profile, first)) >= _POINTS:
         watch = partial(_watch, profile)
+    named = {_name(str(label)).casefold() for label in options.columns.values()}
+    unused = [label for label in profile.unused if label.casefold() not in named]
     for sheet in text_sheets(chain([first], blocks), options, watch, True, notes):
+        sheet.labels = ["" if _name(label) in unused else label for label in sheet.labels]
         sheet.options = _options(profile, sheet.labels, options)
         if profile.header is not None:
             sheet.facts = _facts(profile.header, sheet.facts)

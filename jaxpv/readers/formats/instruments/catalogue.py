@@ -27,6 +27,71 @@ SOLMETRIC = Profile(
     date_format="month-first",
 )
 
+PVPM = Profile(
+    "PV-Engineering PVPM",
+    marks=(r"PVPM Nr\.", r"U in V\W+I in A"),
+    columns={"voltage": ("U in V",), "current": ("I in A",)},
+    units={"voltage": "V", "current": "A"},
+)
+
+PVPM_RESULTS = Profile(
+    "a PVPM list of results",
+    marks=(r"^(?=.*PVPM Nr\.)(?=.*E eff).*Ppk",),
+    refusal="it has the key figures of each sweep, but no points. Export the measurements "
+    "themselves, which have the columns 'U in V' and 'I in A'.",
+)
+
+IV_SWINGER = Profile(
+    "IV Swinger",
+    marks=(r"\AVolts, Amps, Watts, Ohms$",),
+    columns={"voltage": ("Volts",), "current": ("Amps",)},
+    units={"voltage": "V", "current": "A"},
+)
+
+ESL_SOLAR = Profile(
+    "outdoor tracer with an ESL-Solar load",
+    marks=(r"\tE0_pyr\t", r"^U_raw\[V\]\tI_raw\[A\]"),
+    # The monitor cells after the results, whose numeric names keep that row from being a header.
+    clutter=r"(?<=_in_percent)\t.*|(?<=\.\d{4})\t\t.*",
+    header={
+        "module_id": ("module",),
+        "date": ("date",),
+        "time": ("time",),
+        "area [m2]": ("area[m²]",),
+        "irradiance [W/m2]": ("E0_pyr",),
+        "Pmax [W]": ("Pmax",),
+    },
+    date_format="day-first",
+)
+
+ARKEO = Profile(
+    "Cicci Research Arkeo",
+    marks=(r"\A## Header ##", r"^V_(FW|RV) \(V\)\tJ_(FW|RV) "),
+    # Under its row of units, the table of results would pass for sweeps of two points. A device
+    # that is just called 'Sample' would pass for a header.
+    clutter=r"^Scan\tVoc\t.*\n((FW|RV)?\t.*\n)*|^Device\tSample$",
+    header={
+        "module_id": ("Device",),
+        "date": ("Date",),
+        "time": ("Time",),
+        "area [cm2]": ("Cell area (cm2)",),
+        "cells_in_series": ("Cells",),
+        "irradiance [mW/cm2]": ("Irradiance (mW/cm²)",),
+        "Voc [V]": ("Voc (V)",),
+    },
+)
+
+GAMRY = Profile(
+    "Gamry Framework",
+    marks=(r"\AEXPLAIN\nTAG\t",),
+    # The rest at open circuit before the sweep, each table's title, and the type of a field.
+    clutter=r"^OCVCURVE\tTABLE.*\n(\t.*\n)*|^CURVE\d*\tTABLE.*|\tLABEL(?=\t)",
+    columns={"voltage": ("Vf",), "current": ("Im",)},
+    unused=("Temp",),  # It can hold a filler, such as -273.15.
+    units={"voltage": "V", "current": "A"},
+    header={"date": ("DATE",), "time": ("TIME",)},
+)
+
 LOANA = Profile("pv-tools LOANA", marks=(r"^Measuring device:\tLOANA",), date_format="day-first")
 
 BIOLOGIC = Profile(
@@ -104,6 +169,12 @@ FLASH_TRACES = Profile(
 
 PROFILES = (
     SOLMETRIC,
+    PVPM,
+    PVPM_RESULTS,
+    IV_SWINGER,
+    ESL_SOLAR,
+    ARKEO,
+    GAMRY,
     LOANA,
     BIOLOGIC,
     KICKSTART_CHANNELS,

@@ -14,7 +14,10 @@ class Profile:
         name: What messages call it.
         marks: Regular expressions that all match near the start of such a file. `^` and `$` match
             at each line.
+        clutter: A regular expression, likewise, for text near the start that would mislead the
+            reader. It is left out.
         columns: For each role, the labels that its column can have, the best first.
+        unused: The labels of columns that are read only if the user names them.
         units: The unit of each role whose label does not state it.
         header: For each of our keys, with its unit, the instrument's keys, the best first. The
             rest of the header is ignored. With None, the header is read like any other.
@@ -25,7 +28,9 @@ class Profile:
 
     name: str
     marks: tuple[str, ...]
+    clutter: str | None = None
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    unused: tuple[str, ...] = ()
     units: Mapping[str, str] = field(default_factory=dict)
     header: Mapping[str, tuple[str, ...]] | None = None
     date_format: str | None = None
