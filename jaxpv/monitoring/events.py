@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.text_columns import TEXT
 from ..errors import InputError
 from ..prediction.model_tables import Source, place_of
 from ..readers import user_tables
@@ -18,7 +19,7 @@ _NAMED = 5
 
 def _typed(events: pd.DataFrame) -> pd.DataFrame:
     time = pd.to_datetime(events["timestamp"], utc=True, format="ISO8601").dt.as_unit("us")
-    text = events[[*_PLACES, "event"]].astype(pd.StringDtype(na_value=np.nan))
+    text = events[[*_PLACES, "event"]].astype(TEXT)
     return pd.concat([time, text], axis=1)
 
 

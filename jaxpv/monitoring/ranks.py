@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+MAD = 1.4826
+"""A normal law's standard deviation over its median absolute deviation."""
+
 
 class Ranked(NamedTuple):
     """Values by group. Each group's `counts` known ones rise from its place in `starts`."""

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from ..circuits.weather import LAWS, RECOMBINATION, pvsyst
 from ..errors import InputError
@@ -60,6 +59,8 @@ def _gamma(m: dict[str, Any], file: str) -> float:
             f"{file}: no curve with its NCelS, Gamma, RSerie, RShunt and D2MuTau meets its Isc, "
             "Voc and Vmp·Imp. Correct them, or make a model from those points with jaxpv datasheet."
         )
+    from scipy.optimize import brentq  # It is slow to import, and few files need it.
+
     found = brentq(miss, low, high)
     warnings.warn(
         f"{file}: its coefficients miss its Vmp·Imp by {miss(given):+.1%}, so Gamma is taken as "

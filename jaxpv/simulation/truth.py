@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from ..data.text_columns import TEXT
 from ..runtime.device import Device
 from .circuit import Condition, power
 from .faults import OF_UNITS
@@ -21,9 +22,7 @@ _NO_DAMAGE = ("", "silence", "detached_sensor", "mismatch", "pid")
 
 def _text(values: Iterable[str | None]) -> pd.Series:
     """A column of text even if all of it is null, as the empty values become."""
-    return pd.Series([value or None for value in values], dtype="string").astype(
-        pd.StringDtype(na_value=np.nan)
-    )
+    return pd.Series([value or None for value in values], dtype="string").astype(TEXT)
 
 
 def _described(fault: np.ndarray, onset: np.ndarray, prefix: str = "") -> dict[str, object]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..ranks import ranked
+from ..ranks import MAD, ranked
 
 PAUSE, LONGEST = pd.Timedelta("2h"), pd.Timedelta("4h")
 """With each curve's own irradiance, a visit ends at a pause this long, and is cut into parts no
@@ -85,5 +85,7 @@ def typical(values: pd.Series, group: pd.Series, lower_is_worse: bool = True) ->
 
 def scatter(deviations: pd.Series, group: pd.Series) -> pd.Series:
     """Each group's standard deviation, from the units on the good side of it, which no fault moves."""
-    good = deviations.where(deviations < 0).abs()
-    return 1.4826 * good.groupby(group).transform("median").fillna(0)
+    good = (deviations < 0).to_numpy()
+    own = group.to_numpy()
+    middle = ranked(-deviations.to_numpy()[good], own[good], own.max(initial=0) + 1).median()
+    return pd.Series(MAD * np.nan_to_num(middle)[own], group.index)

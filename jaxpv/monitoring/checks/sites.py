@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from ...data.native_form import concatenate, put
 from ...data.spill import Spill
+from ...data.text_columns import TEXT
 from ...errors import InputError
 from ...runtime.device import usable_cores
 from ...store.tables import Store
@@ -22,8 +23,6 @@ BUNDLE = 200_000
 MOST_THREADS = 4
 """Each holds a bundle, and more would mostly wait for Python's lock."""
 _WHO = ["module_id", "site"]
-_TEXT = pd.StringDtype(na_value=np.nan)
-"""In pandas 2, text is otherwise objects, whose None and NaN do not match."""
 _CHANGED = "The fits changed while they were read. Run this again when the job that fits has ended."
 
 Fits: TypeAlias = pd.DataFrame | str | os.PathLike[str]
@@ -116,7 +115,7 @@ class Sites:
             batch = batch.select(_WHO).append_column("fits", pa.array(np.ones(len(batch), int)))
             sums = pa.concat_tables([seen, batch]).group_by(_WHO).aggregate([("fits", "sum")])
             seen = sums.rename_columns({"fits_sum": "fits"}).select(seen.column_names)
-        modules = seen.to_pandas().astype(dict.fromkeys(_WHO, _TEXT))
+        modules = seen.to_pandas().astype(dict.fromkeys(_WHO, TEXT))
         modules["home"] = completed(modules["site"], modules["module_id"])
         bundles, self.count, room = {}, 0, 0
         for site, size in modules.groupby("home")["fits"].sum().items():
@@ -130,7 +129,7 @@ class Sites:
     def bundle_of(self, rows: pd.DataFrame) -> np.ndarray:
         """The bundle of each row with a `site` and a `module_id`, or −1 if it has no fits."""
         sites = self.modules.drop_duplicates("home")
-        at = pd.Index(sites["home"].astype(_TEXT)).get_indexer(pd.Index(rows["site"].astype(_TEXT)))
+        at = pd.Index(sites["home"].astype(TEXT)).get_indexer(pd.Index(rows["site"].astype(TEXT)))
         found = np.where(at >= 0, sites["bundle"].to_numpy()[at], -1)
         moved = self.modules[self.modules["site"].isna() & self.modules["home"].notna()]
         if len(moved):

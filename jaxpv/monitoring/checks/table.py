@@ -6,7 +6,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...circuits.models import SINGLE_DIODE
-from . import dead, verdicts
+from ..ranks import by_group
+from . import dead, sites, verdicts
 from .expectation import expected
 from .losses import standings
 from .neighbours import codes
@@ -18,6 +19,7 @@ _NUMBERS = (
     *("loss", "mismatch_loss", "modules"),
 )
 _EXPECTED = tuple(f"expected_{name}" for name in SINGLE_DIODE.names)
+_KEYS = ("curve_id", "curve_key", "row")
 _TEXT = pa.large_string()
 
 
@@ -99,8 +101,8 @@ def _judged(curves: pd.DataFrame, due: pd.DataFrame) -> tuple[pd.DataFrame, pa.T
     return numbers, *_with_references(words, which, found, curves)
 
 
-def checks_table(fits: pa.Table, curves: pd.DataFrame, plates: pd.DataFrame | None) -> pa.Table:
-    """A row for each of a bundle's fits, with its `row`. `curves` are those fits, screened."""
+def _of_groups(keys: pa.Table, curves: pd.DataFrame, plates: pd.DataFrame | None) -> pa.Table:
+    """The checks of some whole groups of neighbours. `keys` has their `_KEYS`."""
     due, state = expected(curves, plates), curves["state"]
     live, gone, states = (state == "live").to_numpy(), state == "dead", state.cat.categories
     words = _words(
@@ -117,10 +119,10 @@ def checks_table(fits: pa.Table, curves: pd.DataFrame, plates: pd.DataFrame | No
     numbers.loc[gone, ["i_sc_ratio", "p_mp_ratio", "stc_i_sc", "stc_p_mp"]] = 0.0
     numbers.loc[gone & due["rated"], "performance_factor"] = 0.0
     numbers.loc[gone, "loss"] = 100.0
-    row = pd.Series(fits["row"].to_numpy())
+    row = pd.Series(keys["row"].to_numpy())
     return pa.table(
         {
-            "curve_id": column(fits, "curve_id", pa.string()).cast(_TEXT),
+            "curve_id": column(keys, "curve_id", pa.string()).cast(_TEXT),
             "module_id": pa.array(curves["module_id"], _TEXT),
             "timestamp": pa.array(curves["timestamp"]),
             **{name: pa.array(curves[name], _TEXT) for name in ("site", "inverter")},
@@ -130,6 +132,24 @@ def checks_table(fits: pa.Table, curves: pd.DataFrame, plates: pd.DataFrame | No
             # The place of a group's first fit is its number in the whole fleet.
             "group": row.groupby(curves["group"]).transform("min").to_numpy(),
             **{name: pa.array(numbers[name], pa.float64()) for name in _EXPECTED},
-            **{name: fits[name] for name in ("curve_key", "row") if name in fits.column_names},
+            **{name: keys[name] for name in ("curve_key", "row") if name in keys.column_names},
         }
     )
+
+
+def checks_table(fits: pa.Table, curves: pd.DataFrame, plates: pd.DataFrame | None) -> pa.Table:
+    """A row for each of a bundle's fits, in any order but with its `row`.
+
+    `curves` are those fits, screened. A verdict rests only on a curve's neighbours, so a large
+    site is judged in parts, which takes far less memory.
+    """
+    keys = fits.select([name for name in _KEYS if name in fits.column_names])
+    order = by_group(curves["group"].to_numpy())
+    group = curves["group"].to_numpy()[order]
+    starts = np.unique(np.searchsorted(group, group[:: sites.BUNDLE]))
+    parts = []
+    for rows in np.split(order, starts[1:]):
+        some = curves.take(rows).reset_index(drop=True)
+        some["group"] -= some["group"].min()
+        parts.append(_of_groups(keys.take(rows), some, plates))
+    return pa.concat_tables(parts)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ...data.text_columns import TEXT
 from ..settings import TrendSettings
 from . import diagnosis, silences, spells
 from .alerts import alerts_table, one_mismatch, spell_alerts, stacked
@@ -14,7 +15,7 @@ from .states import unit_states
 from .trend_tables import rates_table, trends_table
 from .unit_table import losses, unit_soiling, unit_table
 
-_TEXT = (
+_WORDS = (
     *(*IDENTITY, "product", "parameter", "method", "message"),
     *("alert_id", "kind", "cause", "severity", "state"),
 )
@@ -38,10 +39,9 @@ def analyse(
     with np.errstate(invalid="ignore", divide="ignore"):
         record = arrange(curves)
         history = follow_units(record, events)
-    faults = diagnosis.merged(record, history, settings)
-    states = unit_states(
-        record, history, faults, diagnosis.shared_drifts(record, history, settings)
-    )
+    drifting = diagnosis.shared_drifts(record, history, settings)
+    faults = diagnosis.merged(record, history, drifting, settings)
+    states = unit_states(record, history, faults, drifting)
     snowy = spells.snowy(record, history.soiling)
     runs = stacked(
         [
@@ -56,7 +56,7 @@ def analyse(
     )
     odd = outliers(record, history, states, found[found["end"] < 0], settings.outlier_size / 100)
     soiling, lost = soiling_table(record, history), losses(record, states, runs)
-    of_sites = stacked(site_alerts(record, history, soiling, settings))
+    of_sites = stacked(site_alerts(record, history, soiling, drifting, settings))
     dirt, power = unit_soiling(record, history), lost["p_mp_start"]
     tables = {
         "trends": trends_table(record, history, states, dirt, settings.window),
@@ -67,8 +67,7 @@ def analyse(
     }
     tables["modules"] = unit_table(record, lost, dirt, tables, settings.power_threshold)
     tables["soiling"] = soiling
-    text = pd.StringDtype(na_value=np.nan)
     return {
-        name: table.astype({n: text for n in _TEXT if n in table}).reset_index(drop=True)
+        name: table.astype({n: TEXT for n in _WORDS if n in table}).reset_index(drop=True)
         for name, table in tables.items()
     }

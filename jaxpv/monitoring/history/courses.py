@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..ranks import MAD
 from . import groupwise
 from .change_points import BEND, MOST_EVENTS, Batch, event_terms, find_events, solve
 
@@ -99,7 +100,7 @@ def _memory(series: Series, weights: np.ndarray, length: int) -> np.ndarray:
     variance = 1 / np.bincount(block, weights)
     curvature = np.diff(means, 2) / np.sqrt(variance[2:] + 4 * variance[1:-1] + variance[:-2])
     within = row[2:] == row[:-2]
-    factor = groupwise.MAD * groupwise.median(np.abs(curvature[within]), row[2:][within], size)
+    factor = MAD * groupwise.median(np.abs(curvature[within]), row[2:][within], size)
     # A median of few runs is itself uncertain, so only what exceeds its error counts.
     runs = groupwise.count(within, row[2:], size)
     return np.where(runs >= OWN_SCATTER, factor / (1 + 1 / np.sqrt(runs + 1)), 1)
@@ -109,7 +110,7 @@ def _noise(series: Series) -> tuple[np.ndarray, np.ndarray]:
     """Each row's scatter, and each point's: more than its row's where the points around it are noisier."""
     row, size, pool = series.row, len(series.need), series.pool
     change = np.abs(np.diff(series.values, prepend=0))
-    change /= np.hypot(series.shape, np.roll(series.shape, 1)) / groupwise.MAD
+    change /= np.hypot(series.shape, np.roll(series.shape, 1)) / MAD
     place = groupwise.places(row)
     change[place == 0] = np.nan
     count = groupwise.count(place > 0, row, size)

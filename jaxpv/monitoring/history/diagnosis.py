@@ -73,19 +73,21 @@ def rated(units: pd.DataFrame) -> np.ndarray:
     return ((units["years"] >= SHORTEST) & (units["days"] >= FEWEST_DAYS)).to_numpy()
 
 
-def _slopes(record: Record, history: History, settings: TrendSettings) -> list[Fault]:
+def _slopes(
+    record: Record, history: History, drifting: np.ndarray, settings: TrendSettings
+) -> list[Fault]:
     """Units that have aged too fast from the start, with their cohort or alone."""
     units, years = record.units, record.readings["years"].to_numpy()
     parts, cohort = (
         groupwise.slices(record.readings["unit"], len(units)),
         units["cohort"].to_numpy(),
     )
-    found, blamed = [], shared_drifts(record, history, settings)
+    found = []
     for channel, followed in enumerate(history.channels[:IDEALITY]):
         own, common, gained = followed.own, followed.common, np.zeros(len(units))
         for one in followed.faults:
             gained[one.row] -= min(one.loss[-1], 0)
-        shared = common.slope * ~(blamed & (channel == LIGHT))
+        shared = common.slope * ~(drifting & (channel == LIGHT))
         fall = -(own.sizes[:, 1] + shared[cohort])
         variance = _current_variance(record, history) if channel == LIGHT else common.variance
         sure = _drifting(fall, own.covariance[:, 1, 1] + variance[cohort], settings)
@@ -130,13 +132,19 @@ def _explains(one: Fault, other: Fault) -> bool:
     return share < (1.5 * SIDE_EFFECT if one.cause == "bypass_diode" else MINOR)
 
 
-def merged(record: Record, history: History, settings: TrendSettings) -> list[Fault]:
-    """Every unit's faults, each with the changes in other channels that are part of it."""
+def merged(
+    record: Record, history: History, drifting: np.ndarray, settings: TrendSettings
+) -> list[Fault]:
+    """Every unit's faults, each with the changes in other channels that are part of it.
+
+    Args:
+        drifting: The cohorts' `shared_drifts`, which are no fault of their units.
+    """
     by_unit = defaultdict(list)
     look_alikes.find_cleanings(record, history)
     for fault in [one for followed in history.channels for one in followed.faults]:
         by_unit[fault.row].append(fault)
-    for fault in _slopes(record, history, settings):
+    for fault in _slopes(record, history, drifting, settings):
         by_unit[fault.row].append(fault)
 
     def rank(fault: Fault) -> float:

@@ -75,7 +75,7 @@ def _current(
     record: Record, values: np.ndarray, life: np.ndarray, events: pd.DataFrame
 ) -> tuple[Followed, pd.DataFrame]:
     values, shape = of_readings(record, LIGHT, values)
-    turn, frost = record.readings["round"].to_numpy(), spells.frosty(record)
+    turn, frost = (record.readings[name].to_numpy() for name in ("round", "frosty"))
     shared = share(record, values)
     # Snow can leave a whole site without a curve to fit.
     buried = groupwise.mean((life == spells.DEAD) * frost * 1.0, turn, len(record.rounds)) > 0.5

@@ -7,9 +7,6 @@ from scipy.ndimage import median_filter
 
 from ..ranks import ranked
 
-MAD = 1.4826
-"""A normal law's standard deviation over its median absolute deviation."""
-
 
 def median(values: np.ndarray, group: np.ndarray, size: int) -> np.ndarray:
     """The median of each of `size` groups."""
@@ -26,10 +23,10 @@ def mean(
 ) -> np.ndarray:
     """The weighted mean of each group."""
     known = np.isfinite(values)
-    weights = np.where(known, weights, 0.0)
-    total = np.bincount(group, weights, size)
-    sums = np.bincount(group, weights * np.where(known, values, 0.0), size)
-    return sums / np.where(total > 0, total, np.nan)
+    if not known.all():
+        weights, values = np.where(known, weights, 0.0), np.where(known, values, 0.0)
+    total = np.bincount(group, np.broadcast_to(weights, len(values)), size)
+    return np.bincount(group, weights * values, size) / np.where(total > 0, total, np.nan)
 
 
 def count(chosen: np.ndarray, group: np.ndarray, size: int) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..ranks import MAD
 from . import groupwise, voltage_causes
 from .channels import QUANTITIES, VOLTAGE, at_stc
 from .following import History
@@ -65,7 +66,7 @@ def outliers(
         )
         short = parts.sum(axis=1)
         # Faults are all on one side, so the other shows how sound units differ.
-        spreads = [groupwise.MAD * np.median(np.r_[-x[x < 0], 0]) for x in (*parts.T, short)]
+        spreads = [MAD * np.median(np.r_[-x[x < 0], 0]) for x in (*parts.T, short)]
         spread = np.multiply(spreads, (1 + 2 / len(at)) * wary[at].max())
         far = (short > np.maximum(least, SPREADS * spread[-1])) | (
             (parts > np.maximum(least, SPREADS_IN_PART * spread[:-1])).any(axis=1)

@@ -35,6 +35,8 @@ GHOST = 0.08
 """An input with under this share of its neighbours' current has only what leaks into it."""
 COVERED = 0.25
 """A fall in the logarithm of the current from which snow may have changed the curve's shape."""
+FROST = 4.0
+"""°C. In colder air, snow may lie on a module."""
 FEW = 20
 """Curves, or rounds. With fewer, a unit's own statistics say less than its cohort's."""
 
@@ -226,5 +228,7 @@ def arrange(screened: pd.DataFrame) -> Record:
     record = Record(curves, readings, rounds.reset_index(drop=True), units, cohorts)
     for name in ("suns", "glow", "rise"):
         readings[name] = record.by_reading(curves[name].to_numpy())
+    air = curves["temp_cell"] - SUN_HEAT * curves["glow"].fillna(0)
+    readings["frosty"] = record.by_reading(air.to_numpy()) < FROST
     _add_veil(record)
     return record

@@ -6,7 +6,7 @@ import pandas as pd
 from ..settings import TrendSettings
 from . import groupwise
 from .channels import LIGHT, VOLTAGE
-from .diagnosis import ALLOWANCE, shared_drifts
+from .diagnosis import ALLOWANCE
 from .following import History
 from .record import Record
 from .shared_courses import LOOSE
@@ -46,7 +46,9 @@ def _dirt(soiling: pd.DataFrame) -> pd.DataFrame:
     return found.assign(kind="soiling", cause="soiling", size=100 * found["loss"])
 
 
-def _sensors(record: Record, history: History, settings: TrendSettings) -> pd.DataFrame:
+def _sensors(
+    record: Record, history: History, drifting: np.ndarray, settings: TrendSettings
+) -> pd.DataFrame:
     cohorts, rows = record.cohorts, []
     parts = groupwise.slices(record.rounds["cohort"], len(cohorts))
     for channel, sensor in _SENSORS.items():
@@ -55,7 +57,7 @@ def _sensors(record: Record, history: History, settings: TrendSettings) -> pd.Da
             if abs(fault.size) >= max(ALLOWANCE * settings.step_size / 100, LEAST_ERROR[channel]):
                 when = times.iloc[fault.first], times.iloc[end] if end else pd.NaT
                 rows.append((fault.row, *when, "step", -100 * np.expm1(-fault.size), sensor))
-    for k in np.flatnonzero(shared_drifts(record, history, settings)).tolist():
+    for k in np.flatnonzero(drifting).tolist():
         fall = -100 * history.channels[LIGHT].common.slope[k]
         rows.append(
             (
@@ -77,8 +79,12 @@ def _sensors(record: Record, history: History, settings: TrendSettings) -> pd.Da
 
 
 def site_alerts(
-    record: Record, history: History, soiling: pd.DataFrame, settings: TrendSettings
+    record: Record,
+    history: History,
+    soiling: pd.DataFrame,
+    drifting: np.ndarray,
+    settings: TrendSettings,
 ) -> list[pd.DataFrame]:
-    """Tables with `COLUMNS`."""
-    parts = _dirt(soiling), _sensors(record, history, settings)
+    """Tables with `COLUMNS`. `drifting` are the cohorts' `diagnosis.shared_drifts`."""
+    parts = _dirt(soiling), _sensors(record, history, drifting, settings)
     return [part.reindex(columns=COLUMNS) for part in parts]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..ranks import MAD
 from . import dry_spells, groupwise
 from .channels import CHANNELS, LIGHT
 from .clean_level import (
@@ -152,7 +153,7 @@ def separate(
         return _from_visits(years, values)
     top = np.quantile(values, 0.9)
     change = np.abs(np.diff(np.exp(values - top))) / np.hypot(shape[1:], shape[:-1])
-    noise = np.maximum(groupwise.MAD * np.median(change) * shape, WANDER / 2)
+    noise = np.maximum(MAD * np.median(change) * shape, WANDER / 2)
     first = {name: np.searchsorted(years, when) for name, when in told.items()}
     first = {name: np.unique(at[(at > 0) & (at < len(years))]) for name, at in first.items()}
     season, recalibrated = np.zeros(len(years)), years[first["recalibrated"]].tolist()

@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 
 from . import groupwise
-from .record import GHOST, SUN_HEAT, Record
+from .record import GHOST, Record
 
 UNKNOWN, ALIVE, DEAD = range(3)
-FROST = 4.0
-"""°C. In colder air, snow may lie on a module."""
 PASSING, RECURRING, FIXED = 0.05, 0.3, 0.95
 """The shares of curves that are stepped by passing shade, by shade at some hours, and by a fault."""
 LEAST_STEP, LEAST_STEP_IN_SCANS = 0.01, 0.08
@@ -21,23 +19,18 @@ ODDS, ODDS_AT_A_VISIT = 50.0, 60.0
 """By how much steps must be likelier from a fault than by chance: for each reading, and in all."""
 MENDED_ODDS = 300.0
 """The same for their absence, for each reading of the spell."""
+PRIOR_PASSED, PRIOR_SEEN = 0.3, 10
+"""Before a cohort has shown otherwise, it counts as having had this many passing steps in so many."""
 USUAL_FILL = 0.75
 """The fill factor to expect of a cohort that has no smooth curve."""
 COLUMNS = ["unit", "first", "end", "cause", "loss", "share"]
-
-
-def frosty(record: Record) -> np.ndarray:
-    """Which readings were made in air cold enough for snow."""
-    curves = record.curves
-    air = curves["temp_cell"] - SUN_HEAT * curves["glow"].fillna(0)
-    return record.by_reading(air.to_numpy()) < FROST
 
 
 def snowy(record: Record, soiling: pd.DataFrame) -> np.ndarray:
     """Which readings may be of a module under snow: those in frost while the site has, or just had, some."""
     lingering = soiling["lingering"].groupby(record.rounds["cohort"]).ffill().to_numpy() > 0
     return lingering[record.readings["round"]] & (
-        frosty(record) | ~record.of_reading("has_temp_cell")
+        record.readings["frosty"].to_numpy() | ~record.of_reading("has_temp_cell")
     )
 
 
@@ -98,7 +91,8 @@ def _chance(
     kind, size = 2 * cohort + (curves[told] > 1), 2 * len(record.cohorts)
     followed = np.r_[unit[1:] == unit[:-1], False] & (np.roll(stepped[told], -1) == 0)
     passed = np.bincount(kind, followed * (stepped[told] == 1), size)[kind]
-    chance = (passed + 0.3) / (np.bincount(kind, followed, size)[kind] + 10)
+    chance = (passed + PRIOR_PASSED) / (np.bincount(kind, followed, size)[kind] + PRIOR_SEEN)
+    # A passing shadow seldom spoils both of a visit's curves, though more often than by chance.
     chance = np.where(curves[told] > 1, np.minimum(chance, passed + PASSING**1.5), chance)
     earlier = pd.Series(stepped[told]).groupby(unit).cumsum().to_numpy() - stepped[told]
     own = np.maximum((earlier + 1) / (groupwise.places(unit) + 2), chance)

@@ -6,7 +6,7 @@ weather but hardly any ageing, dirt or season, so none of those is mistaken for 
 
 import numpy as np
 
-from ..ranks import by_group
+from ..ranks import MAD, by_group
 from . import groupwise
 from .record import Record
 
@@ -30,7 +30,7 @@ def _coefficients(terms: np.ndarray, changes: np.ndarray) -> np.ndarray:
     found, middle = np.zeros(len(_PRIORS)), [(len(changes) - 1) // 2, len(changes) // 2]
     for _ in range(4):
         left = changes - found @ terms
-        scatter = groupwise.MAD * np.sort(np.abs(left))[middle].mean() + 1e-5
+        scatter = MAD * np.sort(np.abs(left))[middle].mean() + 1e-5
         weighted = terms / (scatter**2 + (left / _CORNER) ** 2)
         found = np.linalg.solve(weighted @ terms.T + np.diag(_PRIORS**-2.0), weighted @ changes)
     return found
