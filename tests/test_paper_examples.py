@@ -91,9 +91,10 @@ def test_silva(example):
         assert list(table.loc["auto", ["ideality", "R_s"]]) == approx(planted, rel=0.02)
         assert table.loc["auto", "maep"] == approx(table.loc["noise alone", "maep"], rel=0.05)
         assert table.loc["pattern", "maep"] < table.loc["printed", "maep"]
+        assert table.loc["as published, jaxpv's bounds", "maep"] < table.loc["printed", "maep"]
     # The printed k_Rs of 0.0366 lies outside the paper's own bounds.
     assert film.loc["pattern", "k_Rs"] == approx(0.0366, rel=0.2)
-    assert film.loc["pattern, paper's bounds", "k_Rs"] == approx(0.01)
+    assert list(film.loc[["pattern, paper's bounds", "as published"], "k_Rs"]) == approx([0.01] * 2)
     assert film.loc["pattern, paper's bounds", "maep"] > 3 * film.loc["pattern", "maep"]
 
 

@@ -2,7 +2,7 @@
 
 It repeats column A of Table I. The paper's seven curves of each module are not published, so each
 run makes its own from the printed parameters, with noise. For measured curves, use
-`jaxpv calibrate CURVES --method pattern`.
+`jaxpv calibrate CURVES --method pattern --as-published`.
 """
 
 import numpy as np
@@ -27,6 +27,8 @@ BOUNDS = {
     "R_sh_ref": (50, 10_000),
 }
 SEARCHES = {
+    "as published": {"method": "pattern", "as_published": True, "bounds": BOUNDS},
+    "as published, jaxpv's bounds": {"method": "pattern", "as_published": True},
     "pattern, paper's bounds": {"method": "pattern", "bounds": BOUNDS},
     "pattern": {"method": "pattern"},
     "auto": {"method": "auto"},

@@ -45,6 +45,7 @@ class Batch(NamedTuple):
         curves: Their screened fits, module by module, with `row` for their place in the input.
         width, depth: The padded points in a curve, and curves in a module.
         units: Each module's Voc and Isc.
+        cells: Each module's cells in series, or NaN.
         starts, limits: Of shape (modules, n) and (modules, n, 2). A limit of NaN is the default.
     """
 
@@ -52,6 +53,7 @@ class Batch(NamedTuple):
     width: int
     depth: int
     units: np.ndarray
+    cells: np.ndarray
     starts: np.ndarray
     limits: np.ndarray
 
@@ -146,7 +148,7 @@ def _reference_curves(
 
 
 def calibrate_batch(
-    device: Device, law: Law, pattern: bool, lists: pa.Table, batch: Batch
+    device: Device, law: Law, pattern: bool, as_published: bool, lists: pa.Table, batch: Batch
 ) -> dict[str, np.ndarray]:
     """Fit robustly, leave out the curves that miss by far, and fit again."""
     groups = batch.curves.groupby("module")
@@ -170,7 +172,10 @@ def calibrate_batch(
     knee = FINAL_KNEE * np.nanmean(np.where(far, np.nan, each), axis=1) + LEAST_FINAL_KNEE
     if pattern:
         reference, ends = _reference_curves(batch, sweeps, length)
-        rows = (sweeps, length, box, best.x, reference, ends)
+        rows = [sweeps, length, box, best.x, reference, ends]
+        if as_published:
+            heat = sweeps.temp_cell[np.arange(len(reference)), reference]
+            rows.append(epam_search.paper_start(batch.units, batch.cells, np.asarray(heat)))
         best = device.map(epam_search.search, (), None, *rows, work=4 * batch.depth * batch.width)
     else:
         best = run(joint_fit.descend, np.int32(FINAL_STEPS), sweeps, length, box, best.x, knee)

@@ -44,6 +44,7 @@ def calibrate(
     bounds: Mapping[str, tuple[float, float]] | None = None,
     fix: Mapping[str, float] | None = None,
     cells_in_series: int | None = None,
+    as_published: bool = False,
     device: str = "auto",
     **reading: Any,
 ) -> pd.DataFrame:
@@ -63,6 +64,7 @@ def calibrate(
         bounds, fix: By the name of a coefficient. With `NsVbi` fixed, `d2mutau` is fitted unless
             it is given.
         cells_in_series: For curves without their own.
+        as_published: Run `pattern` as its paper describes it; see docs/papers.md.
         **reading: For files, the options of `jaxpv.read_curves`.
 
     Returns:
@@ -75,6 +77,8 @@ def calibrate(
         raise TypeError(f"calibrate() takes {', '.join(reading)} only with files, if at all.")
     if method not in ("auto", "lm", "pattern") or (method == "pattern" and model != "epam"):
         raise UsageError(f"Cannot calibrate {model} by {method!r}. Use auto, or pattern for epam.")
+    if as_published and method != "pattern":
+        raise UsageError("Only the pattern search has a published form. Add --method pattern.")
     known = {c.name: replace(c, given=False) for c in with_recombination(law).coefficients}
     ranges = checked_ranges(model, known, bounds or {}, fix or {})
     fitter = Fitter(FitSettings(method="lm", cells_in_series=cells_in_series, device=device))
@@ -104,7 +108,13 @@ def calibrate(
     else:
         batches = list(_batches(usable, found, begin, limits))
         lists = table.select(["voltage", "current"])
-        run = partial(calibrate_batch, law=law, pattern=method == "pattern", lists=lists)
+        run = partial(
+            calibrate_batch,
+            law=law,
+            pattern=method == "pattern",
+            as_published=as_published,
+            lists=lists,
+        )
     out = _fit_batches(fitter.devices, law, run, batches, len(result))
     found, held = found.reindex(result.index), held.reindex(result.index, fill_value=False)
     total = seen.groupby("module").size()
@@ -179,6 +189,5 @@ def _batches(
         for rows in np.array_split(alike.index.to_numpy(), parts):
             curves = usable[usable["module"].isin(found.index[rows])]
             units = found[["v_oc", "i_sc"]].to_numpy()[rows]
-            yield Batch(
-                curves, int(width), int(depth), units, begin.to_numpy(float)[rows], limits[rows]
-            )
+            cells, start = found["cells"].to_numpy(float)[rows], begin.to_numpy(float)[rows]
+            yield Batch(curves, int(width), int(depth), units, cells, start, limits[rows])

@@ -36,6 +36,7 @@ def _deliver(table: "pd.DataFrame", shown: list[str], out: str | None, settings:
 @options.inputs
 @click.option("--model", default="epam", show_default=True, help="epam, desoto, pvsyst or kata.")
 @click.option("--method", default="auto", show_default=True, help="auto, or pattern for epam.")
+@click.option("--as-published", is_flag=True, help="Run pattern as its paper does.")
 @click.option("--datasheets", "--datasheet", metavar="SHEETS", help="Hold these known values.")
 @click.option("--cells-in-series", type=click.IntRange(1), help="For curves without their own.")
 @out_table
@@ -45,6 +46,8 @@ def _deliver(table: "pd.DataFrame", shown: list[str], out: str | None, settings:
 def calibrate(inputs: tuple[str, ...], out: str | None, reading: Any, **given: Any) -> None:
     """Fit one model for all weather to each module's curves, or its IEC 61853-1 matrix."""
     table = jaxpv.calibrate(inputs, **given, **reading)
+    if not given["as_published"]:  # As in a store, it is recorded only if set.
+        del given["as_published"]
     fitted = [name for name in table if f"{name}_stderr" in table]
     quality = ["maep", "p_mp_rms_error", "n_curves", "n_excluded"]
     _deliver(table, [*fitted, "ideality", *quality], out, given)
