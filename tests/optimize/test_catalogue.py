@@ -33,7 +33,7 @@ def test_a_method_from_none_of_the_papers_has_one_form():
         assert optimiser_class(name, as_published=True) is optimiser_class(name)
 
 
-@pytest.mark.parametrize("name", [*PUBLISHED, "adam", "lbfgs"])
+@pytest.mark.parametrize("name", OPTIMISERS)
 def test_tuning_ranges_hold_the_default_and_keep_shares_within_one(name):
     kind = optimiser_class(name)
     for option, (low, high) in kind.tunable.items():

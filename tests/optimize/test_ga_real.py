@@ -62,6 +62,11 @@ def test_children_have_their_parents_covariance_times_the_spread_squared():
     np.testing.assert_allclose(np.cov(after.members.T), (1.5**2 + 1 / 3) * covariance, rtol=0.1)
 
 
+def test_the_released_sizes_and_tuning_range():
+    assert (ga_real.RealCodedGA().population, ga_real.RealCodedGA.generations) == (100, 1000)
+    assert ga_real.RealCodedGA.tunable == {"spread": (1, 2.5)}
+
+
 def test_a_far_child_is_mirrored_until_it_is_inside():
     outside = jnp.array([-2.25, -1.25, -0.25, 0, 0.25, 1, 1.25, 2.25, 3.25])
     assert ga_real.reflected(outside).tolist() == [0.25, 0.75, 0.25, 0, 0.25, 1, 0.75, 0.25, 0.75]
