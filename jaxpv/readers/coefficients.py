@@ -30,6 +30,12 @@ _COEFFICIENTS = {
     "alpha_sc": _Coefficient("i_sc", "A", (1e-4, 1.5e-3), (-1.5e-3, 2.5e-3), 0.025),
     "beta_voc": _Coefficient("v_oc", "V", (-5e-3, -2e-3), (-9e-3, -5e-4), 10.0),
 }
+_TWO_WAYS = 55, 130
+"""The Voc for which a beta_voc in V/K has about the figures of one in %/K."""
+_DOUBT = (
+    "beta_voc is taken to be in {}, but could be in {}; "
+    "state its unit in the heading, as in 'beta_voc (%/K)'"
+)
 
 
 class Settled(NamedTuple):
@@ -99,5 +105,11 @@ def settle_coefficients(table: pd.DataFrame, points: pd.DataFrame | None = None)
             "",
         )
         table[name] = np.where(fault == "", value, np.nan)
-        remarks, faults = joined(remarks, said[inferred]), joined(faults, fault)
+        remark = said[inferred]
+        if name == "beta_voc" and "I_L_ref" not in table:  # Programs write models, in V/K.
+            both = _within(options[:2] / size, c.possible).all(axis=0) & (stated[name] == "")
+            both &= _within(size, _TWO_WAYS) | fits[:2].all(axis=0)
+            doubts = np.where(inferred, _DOUBT.format("%/K", "V/K"), _DOUBT.format("V/K", "%/K"))
+            remark = np.where(both, doubts, remark)
+        remarks, faults = joined(remarks, remark), joined(faults, fault)
     return Settled(table, remarks, faults)

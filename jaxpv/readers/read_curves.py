@@ -47,7 +47,7 @@ def read_curves(path: Inputs, **options: Any) -> pd.DataFrame:
     Raises:
         InputError: A file cannot be read, or could be read in two ways.
     """
-    reader = Reader(ReadOptions(**options))
+    reader = Reader(ReadOptions(**options), keep_rows=False)
     files, batches = reader.files(as_inputs(path)), []
     for file in files:
         batches += [with_source(b, file) if len(files) > 1 else b for b in reader.batches(file)]
@@ -79,7 +79,7 @@ def convert(path: Inputs, out: str | os.PathLike[str], **options: Any) -> list[U
 
     from ..store.result_files import save_batches
 
-    reader, out = Reader(ReadOptions(**options)), os.fspath(out)
+    reader, out = Reader(ReadOptions(**options), keep_rows=False), os.fspath(out)
     files, found = reader.files(as_inputs(path), out), []
     # The output's columns are known only once every file is read, so batches wait on disk.
     with tempfile.TemporaryDirectory(prefix="jaxpv-") as folder:

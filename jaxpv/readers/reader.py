@@ -1,6 +1,7 @@
 """Curves from files or DataFrames, as batches in the native form."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -18,7 +19,7 @@ from .file_errors import naming
 from .finding_files import find_files
 from .formats.columnar import frame_sheet
 from .formats.opening import open_sheets
-from .layout.heading import curve_watcher
+from .layout.curve_header import curve_watcher
 from .layout.sheet import Sheet
 from .meaning.columns import Columns
 from .meaning.point_units import per_device
@@ -28,6 +29,12 @@ from .parsing.dates import DateReader
 from .weather_and_modules import Joins
 
 BATCH_CURVES, BATCH_POINTS = 16384, 2**22
+_IN_A_FRAME = {
+    "--unit": "put the unit in the column's name, like 'current (mA)'",
+    "--column": "give the column the name of its role",
+    "--area": "add a column 'area'",
+}
+"""What to do in place of each option, as a DataFrame is read without any."""
 
 
 def _own(given: Mapping[str, str]) -> dict[str, str]:
@@ -42,8 +49,9 @@ class Reader:
         notes: How the last file was understood. Those that start with "warning" need attention.
     """
 
-    def __init__(self, options: ReadOptions | None = None) -> None:
-        options = options or ReadOptions()
+    def __init__(self, options: ReadOptions | None = None, keep_rows: bool = True) -> None:
+        """With `keep_rows`, a native row is never split, as results and stores go by its id."""
+        options, self.keep_rows = options or ReadOptions(), keep_rows
         self.joins = Joins(options)
         self.options = replace(options, columns=_own(options.columns), units=_own(options.units))
         self.notes: list[str] = []
@@ -73,9 +81,16 @@ class Reader:
                 )
 
     def frame(self, frame: pd.DataFrame) -> pa.Table:
-        """A DataFrame's curves."""
+        """A DataFrame's curves. What needs attention is given as Python warnings."""
         with naming("the curves"):
-            return concatenate(list(self._curves(lambda _: [frame_sheet(frame)])) or [no_curves()])
+            batches = list(self._curves(lambda _: [frame_sheet(frame)]))
+        for warning in self.warnings("the curves"):
+            # A frame that says so itself was read before, and the user knows.
+            if not ("--area" in warning and "current_unit" in frame):
+                ways = ", or ".join(way for option, way in _IN_A_FRAME.items() if option in warning)
+                hint = f". In a DataFrame, {ways}" if ways else ""
+                warnings.warn(f"{warning.rstrip('.')}{hint}.", stacklevel=3)
+        return concatenate(batches or [no_curves()])
 
     def _curves(self, sheets: Callable[[list[str]], Iterable[Sheet]]) -> Iterator[pa.Table]:
         notes = self.notes = list[str]()
@@ -92,7 +107,7 @@ class Reader:
             dates = DateReader(sheet.options) if sheet.options else dates
             roles = Roles(columns, dates, partial(again, number))
             with_strings = StringNames(roles)
-            for curves in sheet_curves(roles):
+            for curves in sheet_curves(roles, self.keep_rows):
                 if sheet.name and "sheet" not in curves.column_names:
                     curves = curves.append_column("sheet", pa.repeat(sheet.name, len(curves)))
                 curves = with_strings(complete(curves))

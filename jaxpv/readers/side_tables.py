@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -17,6 +18,7 @@ from .formats.columnar import frame_sheet
 from .formats.opening import open_sheets
 from .layout.heading import ANY_ROW
 from .layout.sheet import Sheet
+from .layout.sums import find_sums
 from .meaning.columns import Columns
 from .meaning.occasions import occasion
 from .meaning.roles import TIME_ROLES, Roles
@@ -81,6 +83,13 @@ def _other_dates(columns: Columns) -> set[int]:
     }
 
 
+def _without_sums(batch: pa.Table, width: int) -> pa.Table:
+    sums = find_sums(
+        lambda k: batch.column(k).chunk(0), width, np.zeros(len(batch), bool), additive=False
+    )
+    return batch.filter(~sums).combine_chunks() if sums.any() else batch
+
+
 def _read(
     sheets: Iterable[Sheet],
     needs: Sequence[str],
@@ -92,10 +101,11 @@ def _read(
     for sheet in sheets:
         filled = (without_filler(batch, len(sheet.labels)) for batch in sheet.batches)
         if sheet.labels and (batches := list(filter(len, filled))):
+            if rated := any(heading_of(text, _KEY) for text in sheet.labels):
+                batches = [_without_sums(batch, len(sheet.labels)) for batch in batches]
             told = {n: text for n, text in options.columns.items() if n in kind.columns}
             others = {n: text for n, text in options.columns.items() if n not in told}
             columns = Columns(sheet, batches[0], replace(options, columns=others), notes)
-            rated = any(heading_of(text, _KEY) for text in sheet.labels)
             timeless = "timestamp" not in needs and (rated or "module_id" in needs)
             usable = set(range(len(sheet.labels))) - (_other_dates(columns) if timeless else set())
             own = TableColumns(columns, kind.columns, told)

@@ -48,8 +48,9 @@ def test_a_printed_list_gives_each_sweep_its_area(tmp_path):
 
 
 def test_too_few_values_for_the_sweeps_give_a_warning(tmp_path):
-    with pytest.warns(UserWarning, match="2 values for 3 sweeps"):
-        read(tmp_path, f"Cell area (cm2)\t0.1\t0.2\n{THREE}")
+    with pytest.warns(UserWarning, match="matched to its 3 sweeps|give it with --area"):
+        found = read(tmp_path, f"Cell area (cm2)\t0.1\t0.2\n{THREE}")
+    assert set(found["current_unit"]) == {"A/cm2"}
 
 
 def test_exchanged_names_give_a_warning_whose_advice_cures(tmp_path):

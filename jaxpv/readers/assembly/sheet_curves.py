@@ -20,6 +20,7 @@ from ..meaning.header_values import stated_facts
 from ..meaning.point_layouts import Layout, find_layout
 from ..meaning.point_units import open_units, sweep_points, unit_columns, with_density_unit
 from ..meaning.roles import CURVE_ROLES, Roles
+from ..meaning.sweep_conditions import own_conditions, sweep_conditions
 from ..options import MOST_POINTS
 from ..parsing import cells
 from ..parsing.vocabulary import NATIVE, PLAIN
@@ -28,7 +29,7 @@ from .curve_columns import choose_keys, filled_down, written_once
 from .grouping import group_points, too_long
 from .signs import oriented
 from .sweep_starts import RESTARTS, with_restarts
-from .turns import one_way
+from .turns import one_way, warn_of_turns
 
 _MOST_HELD = 2**30
 """Bytes of sweeps side by side, which are read one after another."""
@@ -110,7 +111,7 @@ def _with_facts(curves: pa.Table, facts: dict[str, pa.Array], alone: bool) -> pa
     """Curves with what the captions say. An id can only be that of a curve that is alone."""
     for role, value in facts.items():
         if role != "curve_id" or alone:
-            curves = put(curves, role, pa.repeat(value[0], len(curves)))
+            curves = put(curves, role, value.take(np.arange(len(curves)) % len(value)))
     return curves
 
 
@@ -131,9 +132,11 @@ class _Assembly:
         columns = self.columns
         self.layout = layout = find_layout(columns)
         self.sweeps = with_density_unit(layout.sweeps)
+        self.own = own_conditions(roles, layout)
         roles.assign(CURVE_ROLES, partial(_usable, columns, layout))
         self.stated = unit_columns(columns)
         taken = {*layout.columns, *self.stated.values(), *roles.used()}
+        taken.update(*self.own.values())
         self.carried = [
             k
             for k in range(len(columns.labels))
@@ -142,8 +145,10 @@ class _Assembly:
         unstated = open_units(columns, layout.sweeps, self.stated)
         settled = layout._replace(sweeps=self.sweeps)
         claims = [] if self.stated else power_claims(columns, settled)
-        self.reading = Reading(unstated, claims, implied_area(columns, settled))
-        columns.notes += account(roles, settled, self.carried, self.stated, unstated)
+        units = any(sweep.voltage_unit or sweep.current_unit for sweep in layout.sweeps)
+        bare = not (units or self.stated or columns.native)
+        self.reading = Reading(unstated, claims, implied_area(columns, settled), bare)
+        columns.notes += account(roles, settled, self.carried, self.stated, unstated, self.own)
         self.reserved = [*PER_CURVE.names, "voltage", "current", "current_unit", *columns.composed]
         self.reserved += ["sweep"] if len(self.sweeps) > 1 else []
         self.reserved += ["area"] if "area" in roles.places or not columns.native else []
@@ -155,7 +160,7 @@ class _Assembly:
     def rows(self, batch: pa.Table, shared: dict[str, pa.Array], number: int) -> pa.Table:
         """One sweep's points or curves in a batch."""
         points = sweep_points(self.columns, self.sweeps[number], batch, self.stated)
-        return pa.table(shared | points)
+        return pa.table(shared | sweep_conditions(self.columns, self.own, batch, number) | points)
 
     def curves(self) -> Iterator[tuple[int, pa.Table]]:
         """Batches of curves, each after the number of its sweep."""
@@ -177,25 +182,30 @@ class _Assembly:
                 yield n, curves.drop_columns([BLOCK] if BLOCK in curves.column_names else [])
 
 
-def _as_read(assembly: _Assembly) -> Iterator[pa.Table]:
+def _as_read(assembly: _Assembly, keep_rows: bool) -> Iterator[pa.Table]:
     """A sheet's curves, the right way up and each going one way, before they are checked."""
     roles, seen = assembly.roles, set()
-    final = assembly.columns.native and assembly.layout.whole
+    final = keep_rows and assembly.columns.native and assembly.layout.whole
     for number, curves in assembly.curves():
         longest = int(np.max(lengths_of(curves["voltage"]), initial=0))
         if longest > MOST_POINTS:
             raise too_long(longest)
-        facts = stated_facts(roles, number, len(assembly.sweeps))
+        names = [sweep.name or "" for sweep in assembly.sweeps]
+        facts = stated_facts(roles, number, names, len(curves))
+        facts = {role: value for role, value in facts.items() if role not in assembly.own}
         curves = _with_facts(curves, facts, len(curves) == 1 and number not in seen)
         seen.add(number)
         if name := assembly.sweeps[number].name:
             curves = curves.append_column("sweep", pa.repeat(name, len(curves)))
             curves = _suffixed(curves, ["sweep"])
         curves = oriented(curves, roles.columns.notes)
-        yield curves if final else one_way(curves, roles.columns.notes)
+        yield (warn_of_turns if final else one_way)(curves, roles.columns.notes)
 
 
-def sheet_curves(roles: Roles) -> Iterator[pa.Table]:
-    """A sheet's curves, in V and A or A/cm², but not yet with every native column."""
+def sheet_curves(roles: Roles, keep_rows: bool) -> Iterator[pa.Table]:
+    """A sheet's curves, in V and A or A/cm², but not yet with every native column.
+
+    With `keep_rows`, a row in the native form stays one curve.
+    """
     assembly = _Assembly(roles)
-    return checked(_as_read(assembly), roles.columns, assembly.reading)
+    return checked(_as_read(assembly, keep_rows), roles.columns, assembly.reading)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,7 @@ class Claim(NamedTuple):
         return bool((np.abs(np.log(np.outer(ratios, prefixes))) < _AGREES).any())
 
 
+@lru_cache(maxsize=4096)
 def _figure(key: str) -> tuple[str, Unit | None, bool] | None:
     """The figure that a key names, its unit, and whether it is per area."""
     found = _KEY.fullmatch(re.sub(r"[_\s]+|(?<=[a-z])-(?=[a-z])", " ", plain(key)).strip(" :"))

@@ -15,6 +15,8 @@ _SYSTEM_VOLTS = 2500
 """No string is built for more than 2,000 V."""
 _MILLIVOLTS = 100
 """A cell that seems to give more volts than this gives millivolts."""
+_CELL_MILLIVOLTS = 300, _SYSTEM_VOLTS
+"""The Voc of a lit cell. Above this range the voltage is taken as mV in any case."""
 _FAINT_AMPS = 0.2
 """With less current, hundreds of volts may be a string at dawn or a small cell's millivolts."""
 _SHORTED_VOLTS = 0.05
@@ -58,6 +60,12 @@ def voltage_units(size: Size, dense: bool) -> list[str]:
 def seems_exchanged(size: Size) -> bool:
     """Whether a small cell's current seems to be given as its voltage, and the reverse."""
     return size.volts < _SHORTED_VOLTS and _FAINT_AMPS < size.amps < _CELL_VOLTS
+
+
+def may_be_a_cell(size: Size) -> bool:
+    """Whether numbers without units, too large for one string, suit a cell in mV and mA."""
+    in_range = _CELL_MILLIVOLTS[0] < size.volts < _CELL_MILLIVOLTS[1]
+    return in_range and size.amps > _CELL_AMPS and not size.cells > 0
 
 
 def _likely(density: float, suns: float) -> bool:

@@ -9,6 +9,7 @@ import pyarrow as pa
 from ...data.points import flatten
 from ..meaning.columns import Columns
 from ..meaning.shapes import Shape, shape_of
+from ..meaning.string_labels import level_of
 from ..parsing import cells
 from . import sizes
 from .claims import Claim, claims_of
@@ -28,11 +29,13 @@ class Reading(NamedTuple):
         open: Those of `voltage`, `current` and `density` that have no stated unit.
         claims: What its other columns say of each point.
         area: In cm², its current over its density as they are written; NaN without both.
+        bare: Whether neither the voltage nor the current has a unit, outside the native form.
     """
 
     open: frozenset[str]
     claims: list[Claim]
     area: float
+    bare: bool
 
 
 def _column(curves: pa.Table, name: str) -> np.ndarray:
@@ -152,6 +155,12 @@ def _doubts(
     return found
 
 
+def _in_a_plant(columns: Columns) -> bool:
+    """Whether a label or a caption names a part of a plant, where strings run in parallel."""
+    texts = [*columns.sheet.labels, *(key for key, _ in columns.sheet.facts)]
+    return not {"inverter", "box", "tracker", "string", "location"}.isdisjoint(map(level_of, texts))
+
+
 @np.errstate(all="ignore")
 def judge(columns: Columns, reading: Reading, sample: pa.Table) -> tuple[float, float, list[str]]:
     """The factors that bring a sheet's voltage and current to our units, and notes on them."""
@@ -161,6 +170,14 @@ def judge(columns: Columns, reading: Reading, sample: pa.Table) -> tuple[float, 
     claims = [*reading.claims, *claims_of(columns.sheet.facts, sample, read, area, dense)]
     size = _size(sample, read, area)
     volts, amps, notes = _scales(reading, claims, size, np.fmax.reduce(read["peak"]), dense)
+    if reading.bare and volts == 1 and sizes.may_be_a_cell(size):
+        vouched = any(claim.has_unit and claim.agrees(volts, amps) for claim in claims)
+        if not (vouched or _in_a_plant(columns)):
+            notes.append(
+                f"warning: no units are stated, and what is read as {size.volts:.0f} V and "
+                f"{size.amps * amps:.3g} A may be a cell's millivolts and milliamperes. "
+                "Say which with --unit voltage=mV --unit current=mA, or with V and A"
+            )
     size = size._replace(volts=size.volts * volts, amps=size.amps * amps)
     if dense:
         size = size._replace(amps=size.amps * size.area)

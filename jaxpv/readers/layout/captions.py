@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
-from ..parsing.cell_kinds import Row, is_number
+from ..parsing.cell_kinds import DATE, Row, is_number
 from ..parsing.labels import parse_label
 from ..parsing.units import parse_unit
 
@@ -18,8 +18,9 @@ _KEYED = re.compile(r"([^:=\d][^:=]*?)\s*(?:=|(?<!\d):|:(?!\d\d))\s*(.*)")
 _NEXT_KEY = re.compile(r"(?:[,;|]\s*|\s{2,})(?=[^\W\d][^:=,;|]{0,40}[:=])")
 _WORDS_THEN_NUMBER = re.compile(r"(\D+?)\s+([-+]?\d.*)")
 _VALUE_THEN_KEY = re.compile(r"([-+]?\d[\d.,:/ +eE-]*)\s+([^\W\d][^:=\t]*)")
-_BARE_TIME = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}[T, ]+\d\d?:\d\d[\d:.]*(?: ?[AaPp][Mm])?")
-"""A date and time alone on a line. It gets a key that yields to any that the file spells out."""
+_CLOCK = r"\d\d?:\d\d[\d:.]*(?: ?[AaPp][Mm]|Z|[-+]\d\d:?\d\d)?"
+_BARE_TIME = re.compile(rf"{DATE}(?: *{_CLOCK})?")
+"""A date, with any time, alone on a line. It gets a key that yields to any that the file spells out."""
 _LONGEST_CELL, _MOST_CELLS = 300, 200
 """The characters and cells of a caption that are read, which bounds the work of the patterns."""
 
@@ -32,6 +33,8 @@ def is_key(cell: str) -> bool:
 def _facts_on_line(cells: list[str]) -> list[Fact]:
     if _BARE_TIME.fullmatch(line := " ".join(cells)):
         return [("Recorded", line)]
+    if re.fullmatch(_CLOCK, line):
+        return [("Time", line)]
     if (turned := _VALUE_THEN_KEY.fullmatch("\t".join(cells))) and not parse_unit(turned[2]):
         return [(turned[2], turned[1].strip())]
     found: list[list[str]] = []
@@ -48,13 +51,20 @@ def _facts_on_line(cells: list[str]) -> list[Fact]:
     return [(key, "\t".join(value)) for key, *value in found if value]
 
 
+def _alike(rows: Sequence[Row]) -> list[Row]:
+    """The first row, and those after it with several numbers in the same cells: one for each sweep."""
+    kinds = list(map(is_number, rows[0]))
+    more = takewhile(lambda row: list(map(is_number, row)) == kinds and sum(kinds) > 1, rows[1:])
+    return [rows[0], *more]
+
+
 def facts_in(rows: Sequence[Row], spaced: bool = False) -> list[Fact]:
-    """'key: value', keys and values in cells, or a row of keys over a row of values.
+    """'key: value', keys and values in cells, or a row of keys over rows of values.
 
     With `spaced`, the cells are only the words of a line.
     """
     facts: list[Fact] = []
-    for row, below in zip(rows, [*rows[1:], []], strict=False):
+    for k, (row, below) in enumerate(pairwise([*rows, []])):
         uncommented = (cell[:_LONGEST_CELL].lstrip("#%/;* ") for cell in row)
         cells = [text for text in uncommented if text][:_MOST_CELLS]
         all_words = not any(re.match(r"[-+]?\d|.*[:=]", cell) for cell in cells)
@@ -62,7 +72,19 @@ def facts_in(rows: Sequence[Row], spaced: bool = False) -> list[Fact]:
         figures = any(is_number(a) and is_number(b) for a, b in pairwise(below))
         values = figures and not spaced and len(cells) > _WIDEST_FACT
         if all_words and len(below) == len(row) and sum(map(is_key, cells)) + values > 1:
-            facts += zip(row, below, strict=True)
+            for later in _alike(rows[k + 1 :]):
+                facts += zip(row, later, strict=True)
         elif cells:
             facts += _facts_on_line([" ".join(cells)[:_LONGEST_CELL]] if spaced else cells)
     return facts
+
+
+def doubts_of_footer(opening: list[Fact], before_last: list[Fact], footer: list[Fact]) -> list[str]:
+    """Warnings of what a file states below each table, which was taken for the next one's."""
+    keys = dict(footer).keys() & dict(before_last).keys() - dict(opening).keys()
+    return [
+        f"warning: its {key!r} seems to stand below each sweep, but is given to the next one. "
+        "Move each such line above its sweep"
+        for key in sorted(keys)
+        if is_key(key) and parse_label(key).role not in ("voltage", "current", "power")
+    ]

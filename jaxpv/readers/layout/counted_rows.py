@@ -15,6 +15,7 @@ from ..parsing.cell_kinds import Row, at, is_number
 from ..parsing.labels import parse_label
 from ..parsing.units import parse_unit
 from .rows import Rows, RowStream
+from .sums import without_sums
 from .totals import without_totals
 
 _LEAST_POINTS = 5
@@ -154,7 +155,7 @@ def as_lists(stream: RowStream, layout: Counted, notes: list[str]) -> Iterator[R
     if not header:
         cells, lines = [*cells, labels], np.r_[lines, opening]
     while block := stream.take():
-        rows = without_totals(block, notes)
+        rows = without_sums(without_totals(block, notes), notes)
         both = zip(rows.lines.tolist(), rows.cells.to_pylist(), strict=True)
         cells += [rewritten(line, _trimmed(row)) for line, row in both]
         yield Rows(pa.array(cells, rows.cells.type), np.r_[lines, rows.lines])

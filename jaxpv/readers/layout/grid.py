@@ -9,23 +9,26 @@ import pyarrow.compute as pc
 
 from ...errors import InputError
 from ..parsing.cell_kinds import (
+    DATE,
     LONG_CELL,
     Row,
     at,
     is_caption,
     is_data,
+    is_date_line,
     is_fact,
     is_many,
     is_number,
 )
 from ..parsing.cells import NUMBER, blank, matches
 from ..parsing.labels import parse_label
-from .captions import Fact, facts_in
+from .captions import Fact, doubts_of_footer, facts_in
 from .counted_rows import as_lists, find_counted
 from .heading import FEW_WATCHED, Heading, Watcher, find_heading
 from .other_blocks import heads_other_data, lacks_points
 from .rows import Rows, RowStream
-from .sheet import Sheet, lasting, positional
+from .sheet import Sheet, positional, with_lasting
+from .sums import without_sums
 from .totals import without_totals
 from .transposed import lies_sideways, sideways_sheets
 
@@ -61,6 +64,7 @@ class Grid:
         self.rows = RowStream(blocks)
         self.watch, self.spaced, self.ragged, self.notes = watch, spaced, ragged, notes
         self.heading: Heading | None = None
+        self.footer: list[Fact] = []
 
     def sheets(self, bare: bool) -> Iterator[Sheet]:
         """Each table in turn. With `bare`, the first needs no header."""
@@ -78,10 +82,12 @@ class Grid:
             if self.ragged and not heading.flanked:
                 heading.labels.extend([""] * (max(map(len, top)) - len(heading.labels)))
             self.rows.skip(heading.start)
-            facts = heading.facts + ([] if heading is first else lasting(first.facts))
+            facts = with_lasting(heading.facts, [] if heading is first else first.facts)
             body = self._body(heading, top, facts if heading is first else [])
             yield Sheet(heading.labels, body, None, heading.groups, facts)
             deque(body, maxlen=0)
+            if self.heading is None and heading is not first:
+                self.notes += doubts_of_footer(first.facts, heading.facts, self.footer)
 
     def _body(
         self, heading: Heading, top: list[list[str]], facts: list[Fact]
@@ -96,7 +102,8 @@ class Grid:
             footer = self.rows.head(_WINDOW)
             after = self.heading = self._after(heading)
             if after is None:
-                facts += facts_in(footer, self.spaced)
+                self.footer = facts_in(footer, self.spaced)
+                facts += self.footer
                 return
             following = self.rows.head(after.start + 1)[after.start :]
             if after.labels != heading.labels or not _carries_on([*last, *following], after):
@@ -114,6 +121,7 @@ class Grid:
             foreign = _foreign(rows, watched, many, whole_curves)
             stop = int(foreign.argmax()) if foreign.any() else len(foreign)
             ours = without_totals(rows.part(0, stop), self.notes)
+            ours = without_sums(ours, self.notes) if heading.watched else ours
             if not (self.ragged or heading.flanked) and (extra := ours.filled(width) > 0).any():
                 raise InputError(
                     f"line {ours.lines[extra.argmax()]} has more cells than the {width} of the "
@@ -177,6 +185,7 @@ def _is_damaged(row: Row, last: Heading) -> bool:
     """Whether a row that is not data looks like data with a bad cell, rather than a caption."""
     numbers = any(is_number(cell) or is_many(cell) for cell in row)
     other = is_caption(row) or is_fact(row) or is_data(row, last.watched)
+    other |= is_date_line(row)
     return numbers and len(row) >= len(last.labels) and not other
 
 
@@ -213,5 +222,6 @@ def _foreign(rows: Rows, watched: list[int], many: bool, whole_curves: bool) -> 
         alone = np.flatnonzero(rows.filled() == 1)
         first = rows.column(0).take(alone)
         caption = matches(first, _SENTENCE_OR_COMMENT if whole_curves else _NO_NUMBER)
-        foreign[alone] |= caption & ~np.asarray(blank(first))
+        dated = matches(first, f"^{DATE}") & (0 in watched)  # 31.05.2024 passes for a number.
+        foreign[alone] |= dated | (caption & ~np.asarray(blank(first)))
     return foreign

@@ -4,21 +4,17 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ..options import ReadOptions
 from ..parsing.cell_kinds import (
     BLANK,
-    LONG_CELL,
     Row,
     at,
     is_data,
-    is_fact,
+    is_date_line,
     is_many,
     is_number,
-    is_packed,
 )
-from ..parsing.labels import header_voltages, parse_label
+from ..parsing.labels import parse_label
 from ..parsing.units import parse_unit
-from ..parsing.vocabulary import BY_UNIT
 from .captions import Fact, facts_in
 
 Watcher = Callable[[Row, Sequence[Row]], list[int]]
@@ -26,13 +22,12 @@ Watcher = Callable[[Row, Sequence[Row]], list[int]]
 ANY_ROW = [-1]
 """What a watcher returns for a table in which any row counts as data."""
 
-_COLUMN_KEY = re.compile(r"(?:label|column|col|spalte|columna) ?(\d+)", re.IGNORECASE)
+COLUMN_KEY = re.compile(r"(?:label|column|col|spalte|columna) ?(\d+)", re.IGNORECASE)
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 _STARTS_AS_NUMBER = re.compile(r"[-+(\[]?[.,]?\d")
-_POINTS = ("voltage", "current")
 FEW_WATCHED = 5
 """With more columns of points than this, one row may be a whole curve."""
-_FEWEST_ROWS = 3
+FEWEST_ROWS = 3
 """The rows that make a table; one or two may be a summary, or line up by chance."""
 _ROWS_BELOW = 5
 """The rows under a possible header that a watcher sees: room for units, then some data."""
@@ -68,43 +63,9 @@ class Heading(NamedTuple):
     flanked: bool = False
 
 
-def _counts_rows(cells: Sequence[str]) -> bool:
+def counts_rows(cells: Sequence[str]) -> bool:
     """Whether cells run 1, 2, 3 or 0, 1, 2."""
     return any(list(cells) == [str(k + first) for k in range(len(cells))] for first in (0, 1))
-
-
-def voltage_runs_down(corner: str, below: Sequence[str]) -> bool:
-    """Whether a table's first column is the voltage, so that numbers in its header are names."""
-    numbers = len(below) >= _FEWEST_ROWS and all(map(is_number, below)) and not _counts_rows(below)
-    return numbers and parse_label(corner).role == "voltage"
-
-
-def curve_watcher(options: ReadOptions) -> Watcher:
-    """Recognises the header of a table of curves."""
-    told = {str(options.columns[r]).strip().casefold() for r in _POINTS if r in options.columns}
-
-    def watch(row: Row, below: Sequence[Row]) -> list[int]:
-        if any(is_many(cell) for cell in row if len(cell) > LONG_CELL):
-            return []
-        numeric = sum(map(is_number, row)) > len(row) / 2
-        aligned = all(len(later) == len(row) for later in below)
-        if numeric and aligned and voltage_runs_down(row[0], [later[0] for later in below]):
-            return [0, 1]
-        if volts := header_voltages(row):
-            return list(volts) if min(volts) > 0 else []
-        keyed = row[0].endswith(":") and not at(row, 1).endswith(":")
-        if numeric or is_fact(row) or keyed or _COLUMN_KEY.fullmatch(row[0]):
-            return []
-        labels = [parse_label(cell) for cell in row]
-        points = [k for k, label in enumerate(labels) if label.role in _POINTS]
-        chosen = [k for k, c in enumerate(row) if c.casefold() in told and not is_number(c)]
-        by_name = any(labels[k].rank < BY_UNIT for k in points)
-        if chosen or by_name or {labels[k].role for k in points} == set(_POINTS):
-            return chosen or points
-        packed = {k for later in below for k, cell in enumerate(later) if is_packed(cell)}
-        return sorted(k for k in packed if k < len(row) == len(below[0]))
-
-    return watch
 
 
 def _rejoined(row: Row) -> list[str]:
@@ -139,12 +100,17 @@ def _has_units(row: Row) -> bool:
     return len(units) > 1 or any(len(cell) > 1 or len(words) == 1 for cell in units)
 
 
+def _is_line_of_text(row: Row) -> bool:
+    """Whether a row is one cell that is no unit, such as a date or 'Temperature: 25'."""
+    return not any(row[1:]) and not parse_unit(row[0].strip("()[]-=_* #") or "V")
+
+
 def _extends_header(row: Row, watched: list[int], after_units: bool) -> bool:
     """Whether a row under the labels holds units or the like, and not yet data."""
     if watched == ANY_ROW:
         figures = any(c[:1].isdigit() or is_number(c) for c in row if not parse_unit(c))
         return not figures and (after_units or _has_units(row))
-    if any(_STARTS_AS_NUMBER.match(cell) for cell in row):
+    if any(_STARTS_AS_NUMBER.match(cell) for cell in row) or _is_line_of_text(row):
         return False
     empty = all(at(row, k).lower() in BLANK - {"-", "--", "---"} for k in watched)
     return not (empty or is_data(row, watched))
@@ -154,7 +120,7 @@ def _holds_data(rows: Sequence[Row], watched: list[int], least: int) -> bool:
     """Whether the rows start with data, and have `least` points or a whole curve."""
     data = [row for row in rows if is_data(row, watched)]
     whole = len(watched) > FEW_WATCHED or any(
-        is_many(at(row, watched[0])) for row in data[:_FEWEST_ROWS]
+        is_many(at(row, watched[0])) for row in data[:FEWEST_ROWS]
     )
     top = [
         row for row in rows[:_OPENING_ROWS] if any(at(row, k).lower() not in BLANK for k in watched)
@@ -177,8 +143,8 @@ def _with_flank(heading: Heading, rows: Sequence[Row]) -> Heading:
 def _has_row_names(labels: list[str], top: Sequence[Row], spaced: bool) -> bool:
     """Whether, as R writes tables, the rows start with a number that has no label."""
     no_decimal_commas = spaced or any("." in cell for row in top for cell in row)
-    wider = len(top) >= _FEWEST_ROWS and all(len(row) == len(labels) + 1 and row[-1] for row in top)
-    return wider and no_decimal_commas and _counts_rows([row[0] for row in top])
+    wider = len(top) >= FEWEST_ROWS and all(len(row) == len(labels) + 1 and row[-1] for row in top)
+    return wider and no_decimal_commas and counts_rows([row[0] for row in top])
 
 
 def _with_header(
@@ -206,7 +172,7 @@ def _with_header(
             labels = _with_units(labels, rows[start])
         start += 1
     following = rows[start : start + _DATA_WITHIN]
-    if spaced and max(map(len, following[:_FEWEST_ROWS]), default=0) < len(labels):
+    if spaced and max(map(len, following[:FEWEST_ROWS]), default=0) < len(labels):
         return None  # Some label has a space in it, so none is sure to be over its column.
     if watched == ANY_ROW:
         return Heading(start, labels, above, facts_in(rows[:k], spaced), [])
@@ -217,8 +183,9 @@ def _with_header(
 
 
 def _numeric_run(rows: Sequence[Row]) -> int | None:
-    """Where the first run of equally wide rows of numbers starts."""
-    run = 0
+    """Where the first run of equally wide rows of numbers starts. Lines of dates do not end it."""
+    places = [k for k, row in enumerate(rows) if not is_date_line(row)]
+    rows, run = [rows[k] for k in places], 0
     for k, row in enumerate(rows):
         cells = [cell for cell in row if cell]
         numeric = sum(map(is_number, cells)) > 1 and not cells[0].endswith(":")
@@ -228,8 +195,8 @@ def _numeric_run(rows: Sequence[Row]) -> int | None:
             run += 1
         else:
             run = 1
-        if run == min(_NUMERIC_RUN, max(_FEWEST_ROWS, len(rows))):
-            return k - run + 1
+        if run == min(_NUMERIC_RUN, max(FEWEST_ROWS, len(rows))):
+            return places[k - run + 1]
     return None
 
 
@@ -240,10 +207,10 @@ def _without_header(rows: Sequence[Row], spaced: bool) -> Heading | None:
     watched = [c for c, cell in enumerate(rows[start]) if is_number(cell)]
     facts = facts_in(rows[:start], spaced)
     labels = [""] * len(rows[start])
-    if start and len(rows[start - 1]) == len(labels):
+    if start and len(rows[start - 1]) == len(labels) and not is_date_line(rows[start - 1]):
         labels = list(rows[start - 1])
     for key, value in facts:
-        if (numbered := _COLUMN_KEY.fullmatch(key)) and 0 < int(numbered[1]) <= len(labels):
+        if (numbered := COLUMN_KEY.fullmatch(key)) and 0 < int(numbered[1]) <= len(labels):
             labels[int(numbered[1]) - 1] = value.replace("\t", " ")
         elif key.lower() in ("columns", "spalten", "columnas"):
             listed = re.split(r"\s*[,;\t]\s*", value)
@@ -255,7 +222,7 @@ def _without_header(rows: Sequence[Row], spaced: bool) -> Heading | None:
 def find_heading(rows: Sequence[Row], watch: Watcher, spaced: bool, bare: bool) -> Heading | None:
     """The first table in some rows, none of them empty. With `bare`, it needs no header."""
     # A summary of a row or two is not the table, if there is a longer one.
-    for least in (_FEWEST_ROWS, 1):
+    for least in (FEWEST_ROWS, 1):
         for k, row in enumerate(rows):
             if not is_number(row[0]) and (found := _with_header(rows, k, watch, spaced, least)):
                 return found

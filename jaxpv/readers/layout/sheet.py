@@ -48,9 +48,10 @@ class Sheet:
         return None
 
 
-def lasting(facts: list[tuple[str, str]]) -> list[tuple[str, str]]:
-    """What the top of a file says of its later tables too."""
-    return [fact for fact in facts if parse_label(fact[0]).role != "curve_id"]
+def with_lasting(own: list[tuple[str, str]], top: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """A later table's facts, and those at the top of the file that hold for it too."""
+    keys = dict(own)
+    return own + [f for f in top if f[0] not in keys and parse_label(f[0]).role != "curve_id"]
 
 
 def positional(columns: list[pa.Array], lines: pa.Array) -> pa.Table:

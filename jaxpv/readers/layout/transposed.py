@@ -12,7 +12,7 @@ from ..parsing.cell_kinds import Row, is_number
 from ..parsing.labels import parse_label
 from ..parsing.units import parse_unit
 from .captions import Fact, facts_in
-from .sheet import Sheet, lasting, positional
+from .sheet import Sheet, positional, with_lasting
 
 _LEAST_POINTS = 6
 """Fewer numbers after a label may be settings, such as a sweep's start, stop and step."""
@@ -136,4 +136,4 @@ def sideways_sheets(
         below = [fact for fact in between if fact[0] not in leading]
         yield _sheet(runs, line, facts + below)
         own = [fact for fact in between if fact[0] in leading]
-        facts, runs, line = own + lasting(opening), next_runs, next_line
+        facts, runs, line = with_lasting(own, opening), next_runs, next_line

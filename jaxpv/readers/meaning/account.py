@@ -25,7 +25,12 @@ def _in(role: str, unit: Unit | None) -> str:
 
 
 def account(
-    roles: Roles, layout: Layout, carried: list[int], by_row: dict[str, int], open_: Collection[str]
+    roles: Roles,
+    layout: Layout,
+    carried: list[int],
+    by_row: dict[str, int],
+    open_: Collection[str],
+    own: dict[str, list[int]],
 ) -> list[str]:
     """Notes on every column. The check speaks for the units of those roles that are `open_`."""
     columns, notes = roles.columns, [layout.description]
@@ -38,11 +43,12 @@ def account(
         elif role not in open_ and not (columns.native and units == [None]):
             notes += [f"the {role} is {_in(role, unit)}" for unit in dict.fromkeys(units)]
     notes += roles.describe()
+    notes += [f"each sweep's {role} from {columns.listed(ks)}" for role, ks in own.items()]
     for role, unit in roles.units.items():
         if role in QUANTITIES and role in roles.places and (unit or not columns.native):
             notes.append(f"the {role} is {_in(role, unit)}")
     points = layout.columns - layout.passed_over
-    used = {*points, *by_row.values(), *roles.used()}.union(*roles.sources().values())
+    used = {*points, *by_row.values(), *roles.used()}.union(*(roles.sources() | own).values())
     kept = [k for k in carried if k not in used and columns.labels[k].text]
     ignored = [k for k in range(len(columns.labels)) if k not in used and k not in carried]
     if kept:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from ...errors import InputError
+from ..layout.captions import Fact
 from ..parsing import cells
 from ..parsing.dates import DateReader, looks_like_dates
 from ..parsing.labels import parse_label
@@ -27,10 +28,10 @@ class _Said(NamedTuple):
     text: str
 
 
-def _days_and_clocks(columns: Columns, sweep: int, sweeps: int) -> tuple[list[_Said], list[_Said]]:
+def _days_and_clocks(facts: list[Fact], columns: Columns) -> tuple[list[_Said], list[_Said]]:
     """A header's dates, with or without a time, and its bare times, each with the best first."""
     days, clocks = [], []
-    for key, value in facts_of(columns.sheet, sweep, sweeps):
+    for key, value in facts:
         if (whose := occasion(key)) is None or whose == UNRELATED:
             continue
         role = parse_label(key).role
@@ -51,7 +52,7 @@ def _days_and_clocks(columns: Columns, sweep: int, sweeps: int) -> tuple[list[_S
 
 def header_day(columns: Columns) -> str | None:
     """The date that a header gives to a column of bare times."""
-    days, _ = _days_and_clocks(columns, 0, 1)
+    days, _ = _days_and_clocks(facts_of(columns.sheet), columns)
     return next((day.text for day in days if ":" not in day.text), None)
 
 
@@ -72,9 +73,9 @@ def _with_time(day: _Said, days: list[_Said], clocks: list[_Said]) -> str:
     return joined[0] if joined else day.text
 
 
-def header_time(columns: Columns, dates: DateReader, sweep: int, sweeps: int) -> pa.Array | None:
+def header_time(facts: list[Fact], columns: Columns, dates: DateReader) -> pa.Array | None:
     """The time of the sweep, if the header gives one."""
-    days, clocks = _days_and_clocks(columns, sweep, sweeps)
+    days, clocks = _days_and_clocks(facts, columns)
     if not days:
         return None
     day = days[0]

@@ -4,6 +4,7 @@ import re
 
 import pyarrow as pa
 
+from ..layout.captions import Fact
 from ..parsing import cells
 from ..parsing.cell_kinds import is_number
 from ..parsing.labels import Label, names_a_sensor, parse_label
@@ -55,11 +56,10 @@ def _amount(columns: Columns, role: str, label: Label, value: str) -> pa.Array |
         return None
 
 
-def _stated(columns: Columns, sweep: int, sweeps: int) -> list[tuple[Label, str]]:
-    """The facts with a role, surest first. Of one with a value for each sweep, this sweep's."""
-    labelled = ((_label(key), value) for key, value in facts_of(columns.sheet, sweep, sweeps))
-    found = [fact for fact in labelled if fact[0].role]
-    return sorted(found, key=lambda fact: fact[0].rank)
+def _stated(facts: list[Fact]) -> list[tuple[Label, str]]:
+    """The facts with a role, surest first."""
+    labelled = ((_label(key), value) for key, value in facts)
+    return sorted((fact for fact in labelled if fact[0].role), key=lambda fact: fact[0].rank)
 
 
 def _surest_amount(columns: Columns, role: str, said: list[tuple[Label, str]]) -> pa.Array | None:
@@ -79,33 +79,41 @@ def _is_large(amount: pa.Array) -> bool:
     return bool((amount[0].as_py() or 0) >= PERCENT_BELOW)
 
 
-def _warn_if_unmatched(columns: Columns, role: str, label: Label, value: str, sweeps: int) -> None:
-    """Warn of a row of differing values that cannot be dealt out among sweeps side by side."""
-    numbers = list(filter(is_number, value.split("\t")))
-    if sweeps > 1 and len(set(numbers)) > 1:
+def _condition(
+    columns: Columns, role: str, said: list[tuple[Label, str]], sweeps: int, curves: int
+) -> pa.Array | None:
+    """One amount for all of a sweep's curves, or one for each if a row lists as many."""
+    label, parts = said[0][0], said[0][1].split("\t")
+    values = list(filter(is_number, parts))
+    if len(set(values)) > 1 and sweeps > 1:
         columns.notes.append(
-            f"warning: its {label.text!r} has {len(numbers)} values for {sweeps} sweeps, so all "
-            f"get the first as their {role}. Give one value for each sweep"
+            f"warning: its {label.text!r} has {len(values)} values that cannot be matched to its "
+            f"{sweeps} sweeps, so no {role} is read. Give one line with a value for each sweep"
         )
+        return None
+    if curves > 1 and len(parts) == len(values) == curves:
+        each = [_amount(columns, role, label, value) for value in values]
+        return pa.concat_arrays(each) if all(each) else None
+    return _surest_amount(columns, role, said)
 
 
-def stated_facts(roles: Roles, sweep: int, sweeps: int) -> dict[str, pa.Array]:
-    """For one of some sweeps, a value for each role that a caption fills and no column does."""
+def stated_facts(roles: Roles, sweep: int, names: list[str], curves: int) -> dict[str, pa.Array]:
+    """For one named sweep's curves, each role that a caption fills and no column does."""
     columns = roles.columns
     found: dict[str, pa.Array] = {}
-    stated = _stated(columns, sweep, sweeps)
+    if not columns.sheet.facts:
+        return found
+    stated = _stated(facts := facts_of(columns.sheet, sweep, names))
     for role in CURVE_ROLES:
         said = [(label, value) for label, value in stated if label.role == role]
         if not said or role in (*roles.places, *columns.composed):
             continue
         if role.endswith("_id"):
             found[role] = cells.names(pa.array([said[0][1].replace("\t", " ")]))
-        elif amount := _surest_amount(columns, role, said):
+        elif amount := _condition(columns, role, said, len(names), curves):
             found[role] = amount
-            _warn_if_unmatched(columns, role, *said[0], sweeps)
-    if "timestamp" not in roles.places and (
-        when := header_time(columns, roles.dates, sweep, sweeps)
-    ):
+    if "timestamp" not in roles.places and (when := header_time(facts, columns, roles.dates)):
         found["timestamp"] = when
-    columns.notes += [f"{role} = {value[0]} from the header" for role, value in found.items()]
+    for role, value in found.items():
+        columns.notes.append(f"{role} = {', '.join(map(str, value))} from the header")
     return found

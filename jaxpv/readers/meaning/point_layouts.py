@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...data.points import as_lists, flatten
-from ..layout.heading import voltage_runs_down
+from ..layout.curve_header import voltage_runs_down
 from ..parsing import cells, lists
 from ..parsing.dates import looks_like_dates
 from ..parsing.labels import Label, header_voltages, parse_label

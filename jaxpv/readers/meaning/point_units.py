@@ -39,6 +39,8 @@ def open_units(columns: Columns, sweeps: list[Sweep], by_row: dict[str, int]) ->
 
 def with_density_unit(sweeps: list[Sweep]) -> list[Sweep]:
     """Sweeps in which a density without a unit has its neighbour's, or A/cm² until it is judged."""
+    if not any(sweep.current_unit is SOME_DENSITY for sweep in sweeps):
+        return sweeps
     units = (s.current_unit for s in sweeps if s.current_unit is not SOME_DENSITY)
     unit = next((unit for unit in units if unit and unit.per_area), parse_unit(DENSITY))
     return [s._replace(current_unit=unit) if s.current_unit is SOME_DENSITY else s for s in sweeps]

@@ -120,7 +120,7 @@ class Roles:
         if role in ("date", "time") and has_own and role not in self.columns.told:
             return None
         found = [k for k, label in enumerate(labels) if label.role == role and usable(k)]
-        found = [k for k in found if role in self.columns.told or self._credible(k)]
+        found = [k for k in found if role in self.columns.told or self.credible(k)]
         if not found:
             return None
         found = self._measured(found) if role in QUANTITIES else found
@@ -141,7 +141,7 @@ class Roles:
     def _same(self, k: int, other: int) -> bool:
         return bool(self.columns.sample(k).equals(self.columns.sample(other)))
 
-    def _credible(self, k: int) -> bool:
+    def credible(self, k: int) -> bool:
         """Whether a column's values suit the role that an everyday word suggests for it."""
         columns = self.columns
         label, sample = columns.labels[k], columns.sample(k)

@@ -15,6 +15,13 @@ BLANK = frozenset(MISSING.to_pylist())
 _NUMBER = re.compile(rf"[-+−(]?[.,]?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)?([-)]|{UNIT_SUFFIX})?")
 _BRACKETED_LIST = re.compile(r"([\[{]|(c|list|\w*[aA]rray)\()\s*([-+.\d\[\]('\"]|[nN][aAuop])")
 _BARE_LIST = re.compile(r"\(?[-+]?[.\d][\d.,eE+-]*[\s,;|#]+[-+]?[.\d]")
+DATE = (
+    r"(?:\d{4}[-./]\d\d?[-./]\d\d?|\d\d?[-./]\d\d?[-./]\d{4}|\d\d[-./]\d\d[-./]\d\d"
+    r"|\d\d?\.?[- ][A-Za-z]{3,9}\.?[- ]\d{4}"
+    r"|(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]* \d\d?,? \d{4})(?:$|[T, ])"
+)
+"""The start of a date, which its figures and marks could make look like a number or a list."""
+_DATE = re.compile(DATE)
 LONG_CELL = 30
 """A cell that holds a whole curve has more characters than this; a date or a label seldom does."""
 _LONGEST_NUMBER = 50
@@ -26,9 +33,14 @@ def at(row: Row, column: int) -> str:
     return row[column] if column < len(row) else ""
 
 
+def _is_date(cell: str) -> bool:
+    """Whether a cell starts with a date."""
+    return _DATE.match(cell) is not None
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell is one number, however it is spelt."""
-    return len(cell) < _LONGEST_NUMBER and _NUMBER.fullmatch(cell) is not None
+    return len(cell) < _LONGEST_NUMBER and bool(_NUMBER.fullmatch(cell)) and not _is_date(cell)
 
 
 def is_packed(cell: str) -> bool:
@@ -39,13 +51,19 @@ def is_packed(cell: str) -> bool:
 def is_many(cell: str) -> bool:
     """Whether a cell holds a list or packed points."""
     listed = _BRACKETED_LIST.match(cell) or _BARE_LIST.match(cell)
-    return not is_number(cell) and bool(listed or is_packed(cell))
+    return not (is_number(cell) or _is_date(cell)) and bool(listed or is_packed(cell))
 
 
 def is_data(row: Row, watched: Sequence[int]) -> bool:
     """Whether a row has numbers, and no other text, in the watched columns."""
     cells = [cell for k in watched if (cell := at(row, k)).lower() not in BLANK]
     return bool(cells) and all(is_number(cell) or is_many(cell) for cell in cells)
+
+
+def is_date_line(row: Row) -> bool:
+    """Whether a row is only a date and time. A comma may have parted it, as in May 22, 2024."""
+    figures = row[1:] if _is_date(row[0]) else row[2:]
+    return _is_date(" ".join(row[:2])) and not any(map(is_number, figures))
 
 
 def is_caption(row: Row) -> bool:

@@ -21,6 +21,9 @@ NUMBER = rf"^[-+−(]?[.,]?\d[\d.,' \x{{a0}}\x{{202f}}]*([eE][-+]?\d+)?([-)]|{UN
 """One number, in any of the spellings that `numbers` reads."""
 _CLEAN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _GROUPED = {mark: rf"^[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+" for mark in ".,"}
+_OTHER = {".": ",", ",": "."}
+_FAR_BEYOND = 50
+"""Readings of one column that pass 1,000 come within this factor of the largest from below it."""
 _WITH_UNIT = rf"^(?P<number>[-+−]?[\d.,]+(?:[eE][-+]?\d+)?)(?P<unit>{UNIT_SUFFIX})$"
 _ACCOUNTANTS_MINUS = r"^\((.*)\)$|^([^-].*)-$"
 _SPACED_THOUSANDS = r"(\d)[ '](\d{3})\b"
@@ -76,14 +79,31 @@ def first_bad(bad: np.ndarray, cells: pa.Array, problem: str) -> None:
         raise BadCell(row, f"{str(cells[row].as_py())[:40]!r} {problem}")
 
 
+def _proves(cells: pa.Array, mark: str) -> bool:
+    other = _OTHER[mark]
+    fraction = rf"^[-+−]?[\d{other} \x{{a0}}\x{{202f}}]*\{mark}\d+([eE][-+]?\d+)?$"
+    return bool((matches(cells, fraction) & ~matches(cells, _GROUPED[mark] + "$")).any())
+
+
 def decimal_mark(cells: pa.Array) -> str | None:
     """The decimal mark that some cells prove; 1,234 and 1.234 prove nothing."""
-    for mark, other in (",.", ".,"):
-        fraction = rf"^[-+−]?[\d{other} \x{{a0}}\x{{202f}}]*\{mark}\d+([eE][-+]?\d+)?$"
-        may_be_thousands = matches(cells, _GROUPED[mark] + "$")
-        if (matches(cells, fraction) & ~may_be_thousands).any():
-            return mark
-    return None
+    return next((mark for mark in ",." if _proves(cells, mark)), None)
+
+
+def _mixes_marks(text: pa.Array, decimal: str) -> bool:
+    """Whether the other mark is a decimal one too, in a column that proves `decimal`.
+
+    It is if a cell proves that, or if thousands would put its cells far beyond all the others.
+    """
+    group = _OTHER[decimal]
+    if not matches(text, rf"\{group}").any() or matches(text, r"[.,].*[.,]").any():
+        return False
+    if _proves(text, group):
+        return True
+    plain = pc.replace_substring(text, ",", ".")
+    sizes = np.abs(pc.if_else(matches(plain, _CLEAN), plain, "0").cast(pa.float64()).to_numpy())
+    grouped = matches(text, _GROUPED[group] + "$")
+    return bool(1000 * sizes[grouped].max(initial=0) > _FAR_BEYOND * sizes[~grouped].max())
 
 
 def written_unit(cells: pa.Array) -> Unit | None:
@@ -145,7 +165,9 @@ def _local_numbers(cells: pa.Array, mark: Mark) -> pa.Array:
     text = pc.replace_substring(text, "−", "-")
     text = pc.replace_substring_regex(text, _ACCOUNTANTS_MINUS, r"-\1\2")
     text = pc.replace_substring_regex(text, _SPACED_THOUSANDS, r"\1\2")
-    decimal = decimal_mark(text) or mark()
+    if (decimal := decimal_mark(text)) and _mixes_marks(text, decimal):
+        text, decimal = pc.replace_substring(text, ",", "."), "."
+    decimal = decimal or mark()
     if decimal is None:
         cure = "may have a decimal comma or a thousands comma; settle it with --decimal , or ."
         first_bad(matches(text, _GROUPED[","] + "$"), cells, cure)
