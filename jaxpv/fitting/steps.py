@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..optimize.reductions import count, lowest, together
 from .curve import Curve
 
 CELLS = 32
@@ -20,6 +21,8 @@ LEAST_DEPTH, DEPTH_NOISE = 0.04, 7
 """A step is at least this deep, and 7 deviations."""
 LEAST_CLIMB = 0.015
 """A tracer's ringing and drift stay below this. The climb must be 7 deviations too."""
+COARSE = 0.25
+"""A meter is coarse if this share of its readings equal the one before."""
 
 
 class Span(NamedTuple):
@@ -63,6 +66,15 @@ def _on_grid(curve: Curve, span: Span) -> Array:
     return start + share * (stop - start)
 
 
+def _rounding(curve: Curve) -> Array:
+    """The scatter that a coarse meter adds to the current, which a run of equal readings hides."""
+    used, change = curve.weight[1:] > 0, jnp.abs(jnp.diff(curve.current))
+    points, level, least = together(
+        count(used, change), count(used & (change == 0), change), lowest(change, used & (change > 0))
+    )
+    return jnp.where(level > COARSE * points, least * 12**-0.5, 0)
+
+
 def count_steps(curve: Curve, span: Span) -> tuple[Array, Array]:
     """How often the current falls and then levels off again, as it does when a bypass diode closes.
 
@@ -72,7 +84,8 @@ def count_steps(curve: Curve, span: Span) -> tuple[Array, Array]:
     Also says whether the current climbs with the voltage, which only a change of light can cause.
     """
     least_fall = jnp.maximum(LEAST_FALL, FALL_NOISE * curve.noise)
-    least_depth = jnp.maximum(LEAST_DEPTH, DEPTH_NOISE * curve.noise)
+    noise = jnp.maximum(curve.noise, _rounding(curve))
+    least_depth = jnp.maximum(LEAST_DEPTH, DEPTH_NOISE * noise)
 
     def back_one_cell(seen: Any, current: Array) -> tuple[Any, None]:
         level, gentlest, depth, climb, steps = seen
@@ -86,6 +99,4 @@ def count_steps(curve: Curve, span: Span) -> tuple[Array, Array]:
     first = (grid[-1], zero + jnp.inf, zero, zero, zero)
     *_, climb, steps = jax.lax.scan(back_one_cell, first, grid[:-1], reverse=True)[0]
     long = span.end > 2 * FIRST_VOLTAGE
-    return jnp.where(long, steps, 0), long & (
-        climb > jnp.maximum(LEAST_CLIMB, DEPTH_NOISE * curve.noise)
-    )
+    return jnp.where(long, steps, 0), long & (climb > jnp.maximum(LEAST_CLIMB, DEPTH_NOISE * noise))

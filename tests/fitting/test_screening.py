@@ -101,3 +101,21 @@ def test_ordinary_curves_keep_every_point(shared, folder):
     curves = jaxpv.read_curves(shared / folder / "curves.parquet")
     judged = pd.read_csv(shared / folder / "best-rmse.csv")["judged"]
     assert (jaxpv.fit(curves)["n_points"] == curves["voltage"].map(len))[judged].all()
+
+
+def test_a_coarse_meter_makes_neither_steps_nor_a_change_of_light_and_hides_no_step():
+    curves, rng = make_curves(count=1, noise=0), np.random.default_rng(0)
+    voltage, current = np.array(curves["voltage"][0]), np.array(curves["current"][0])
+    grain = 0.05 * current[0]
+
+    def read(exact):
+        sweeps = [rng.normal(exact * rng.uniform(0.8, 1.2), 0.15 * grain) for _ in range(60)]
+        points = {
+            "voltage": [voltage] * 60,
+            "current": [grain * np.round(i / grain) for i in sweeps],
+        }
+        return jaxpv.fit(pd.DataFrame(points))
+
+    sound = read(current)
+    assert not flagged(sound, "stepped").any() and not flagged(sound, "light_changed").any()
+    assert flagged(read(bypassed(voltage, current, [0, 0, 0.2])), "stepped").mean() > 0.9
