@@ -11,8 +11,11 @@ DIM = 150.0
 """W/m². Below this, a live curve is not judged: shunts and a sensor's offset rule it."""
 KNEE = 0.5
 """A curve with this fill factor has a knee, and so a closed circuit, however little current."""
+SHAPELESS = 0.15
+"""Of Isc. A fit that misses its points by more has found no curve in them."""
 DEAD = 0.03
-"""A curve is dead under this share of the current that its neighbours or its nameplate give."""
+"""A curve is dead under this share of the current that its neighbours or its nameplate give; and a
+shapeless one, of their power."""
 DUSK = 0.08
 """Without a sensor, it is night while the neighbours give under this share of their usual best."""
 MOSTLY_UNUSED = 0.25
@@ -46,8 +49,12 @@ def states(curves: pd.DataFrame, rated: pd.Series) -> pd.Series:
     if not curves["sensed"].all():
         usual = best.groupby(codes(curves["site"], curves["inverter"])).transform("quantile", 0.9)
         night |= ~curves["sensed"] & (best <= DUSK * usual)
-    dead = ~unreadable & ~night & (current <= DEAD * np.maximum(best, rated))
-    dead &= ~(curves["p_mp"] > KNEE * curves["i_sc"] * curves["v_oc"]) | curves["noisy"]
+    # The noise of an open input may be fitted with any Isc and any fill factor, but not closely.
+    shapeless = curves["noisy"] | (curves["rmse"] > SHAPELESS * curves["i_sc"])
+    power = curves["p_mp"].where(current > 0, 0)
+    powerless = (power <= DEAD * quantile(power, group, 0.9)) & curves["poor_fit"] & shapeless
+    knee = (curves["p_mp"] > KNEE * curves["i_sc"] * curves["v_oc"]) & ~shapeless
+    dead = ~unreadable & ~night & (powerless | (current <= DEAD * np.maximum(best, rated))) & ~knee
     live = ~(dead | night | rejected)
 
     first_live = curves["timestamp"].where(live).groupby(unit).transform("min")

@@ -8,6 +8,15 @@ import pyarrow.compute as pc
 from ...calibration.nameplates import match_nameplates
 from ...circuits.weather import IRRADIANCE_REF
 from ...data.flags import flagged
+from ...fitting.curve import (
+    CONSTANT_CURRENT,
+    CONSTANT_VOLTAGE,
+    EMPTY,
+    NO_CURRENT,
+    NO_FORWARD,
+    REJECTIONS,
+    TOO_FEW,
+)
 from ...fitting.fits_table import distrusted
 from . import dead
 from .neighbours import codes, find_groups
@@ -21,15 +30,16 @@ _NUMBERS = (
 _FLAGS = ("stepped", "poor_fit", "noisy", "light_changed", "gap_at_knee")
 READ = (
     *(*LABELS, *_NUMBERS, *(f"measured_{name}" for name in KEY_POINTS)),
-    *("curve_id", "curve_key", "timestamp", "status", "message", "quality_flags"),
+    *("curve_id", "curve_key", "timestamp", "status", "message", "quality_flags", "n_points"),
 )
 """The columns of the fits that are used. All but `status` and `quality_flags` may be absent."""
 _DOUBTED = {"irradiance": (-50, 1600), "temp_cell": (-50, 100)}
 """A sensor that reads outside these is taken to be missing."""
 LEAST_MISMATCH = 1.0
 """The % of power from which a curve's groups make it one with steps."""
-_NO_CURRENT = "constant|no generated|positive voltage|no finite points"
-"""Rejections that show a lack of current. A short or malformed sweep says nothing of that."""
+_NO_POWER = (EMPTY, CONSTANT_VOLTAGE, CONSTANT_CURRENT, NO_FORWARD, NO_CURRENT)
+WHOLE_SWEEP = 20
+"""Points. If so many have too few voltages between them for a fit, the voltage never rose."""
 
 
 def spelling(names: list[str]) -> dict[str, str]:
@@ -88,6 +98,16 @@ def _rated(curves: pd.DataFrame, plates: pd.DataFrame | None) -> tuple[pd.Series
     return current.where(row >= 0).fillna(0), own
 
 
+def _without_power(fits: pa.Table, rejected: np.ndarray) -> np.ndarray:
+    """Which fits were rejected for a lack of power. A short or malformed sweep says nothing of that."""
+    reason = column(fits, "message", pa.string()).filter(rejected).to_pandas()
+    points = column(fits, "n_points", pa.float64()).filter(rejected).to_pandas()
+    stuck = (reason == REJECTIONS[TOO_FEW]) & (points >= WHOLE_SWEEP)
+    found = np.zeros(len(fits), bool)
+    found[rejected] = stuck | reason.isin([REJECTIONS[one] for one in _NO_POWER])
+    return found
+
+
 def screen(fits: pa.Table, plates: pd.DataFrame | None) -> pd.DataFrame:
     """What checks and trends need of each fit, in order.
 
@@ -122,9 +142,6 @@ def screen(fits: pa.Table, plates: pd.DataFrame | None) -> pd.DataFrame:
     curves["group"] = find_groups(curves)
 
     rejected = pc.equal(column(fits, "status", pa.string()), "rejected").fill_null(False).to_numpy()
-    reasons, unreadable = column(fits, "message", pa.string()).filter(rejected), rejected.copy()
-    unreadable[rejected] = (
-        ~pc.match_substring_regex(reasons, _NO_CURRENT).fill_null(False).to_numpy()
-    )
+    unreadable = rejected & ~_without_power(fits, rejected)
     curves["state"] = dead.states(curves.assign(rejected=rejected, unreadable=unreadable), rated)
     return curves
