@@ -10,16 +10,17 @@ import jaxpv
 from jaxpv.monitoring.causes import LOSSES
 from jaxpv.monitoring.history import dry_spells, groupwise
 from jaxpv.monitoring.history.change_points import BEND, STEP
-from jaxpv.monitoring.history.courses import Series, follow
+from jaxpv.monitoring.history.courses import Series, follow, seasons
 from tests.monitoring.planted import planted_fits
 
 seeds = st.integers(0, 2**32 - 1)
 
 
-def course_of(years, values):
-    n, one = len(years), np.ones(1, int)
-    points = np.zeros(n, int), years, values, np.ones(n), np.zeros(n), np.zeros((n, 0))
-    return follow(Series(*points, np.array([[0.004]]), 4 * one, 0 * one, 0.005 * one))
+def course_of(years, values, seasonal=False):
+    n, one, terms = len(years), np.ones(1, int), seasons(years, 1)[:, : 2 * seasonal]
+    points = np.zeros(n, int), years, values, np.ones(n), np.zeros(n), terms
+    priors = np.array([[0.004, 0.0015, 0.0015][: 1 + 2 * seasonal]])
+    return follow(Series(*points, priors, 4 * one, 0 * one, 0.005 * one, np.inf * one))
 
 
 @given(seeds)
@@ -54,6 +55,49 @@ def test_a_ramp_is_a_bend_and_noise_is_nothing():
     assert ramp.kind[0][ramp.kind[0] > 0].tolist() == [BEND]
     np.testing.assert_allclose([ramp.onset[0, 0], ramp.sizes[0, 2]], [1, -0.04], rtol=0.05)
     assert sum(course_of(years, rng.normal(0, 0.003, 700)).kind.any() for _ in range(50)) <= 2
+
+
+@pytest.mark.parametrize("onset", range(200, 700, 45))
+def test_a_ramp_that_levels_off_is_not_taken_for_seasons_and_steps(onset):
+    days = np.arange(900)
+    truth = -0.1 * np.clip((days - onset) / 120, 0, 1)
+    course = course_of(days / 365, np.random.default_rng(onset).normal(truth, 0.001), seasonal=True)
+    found = course.sizes[0, 1] * days / 365 + course.events(0 * days, days / 365)
+    assert np.abs(found - truth).max() < 0.004
+
+
+def test_a_ramp_is_not_followed_beyond_its_last_point():
+    years = np.arange(700) / 365
+    values = np.random.default_rng(0).normal(-0.1 * np.maximum(years - 0.5, 0), 0.003)
+    course = course_of(years, np.where(years < 1, values, np.nan))
+    assert course.events(np.zeros(1, int), years[-1:])[0] == pytest.approx(-0.05, abs=0.004)
+
+
+def test_a_shunt_that_rules_the_dim_curves_hides_no_other_fault_and_feigns_none():
+    def change(t):
+        faulty = t["module"] == 0
+        t["photocurrent"] *= 1 - 0.05 * faulty * (t["day"] > 150)
+        t["resistance_shunt"] = 1 / (1 / t["resistance_shunt"] + faulty * (t["day"] > 300) / 18)
+        dim = (t["day"] > 490) | (t["day"] % 40 < 5)
+        t[["photocurrent", "irradiance"]] = t[["photocurrent", "irradiance"]].mul(
+            np.where(dim, 190 / t["irradiance"], 1), axis=0
+        )
+
+    alerts = jaxpv.trends(planted_fits(8, np.arange(500), change=change)).alerts
+    assert alerts[["module_id", "cause", "state"]].to_numpy().tolist() == [
+        ["m0000", "photocurrent", "open"],
+        ["m0000", "shunt", "open"],
+    ]
+
+
+def test_a_replacement_that_is_a_little_weaker_is_no_new_fault():
+    def change(t):
+        faulty = t["module"] == 0
+        t["resistance_series"] += 0.5 * faulty * t["day"].between(150, 299)
+        t["nNsVth"] *= 1 - 0.015 * faulty * (t["day"] >= 300)
+
+    alerts = jaxpv.trends(planted_fits(8, np.arange(450), change=change)).alerts
+    assert alerts[["cause", "state"]].to_numpy().tolist() == [["series_resistance", "closed"]]
 
 
 @given(seeds)

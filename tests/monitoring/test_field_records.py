@@ -64,6 +64,5 @@ def test_yearly_visits_find_the_faulty_strings(seed):
 def test_scans_without_weather_find_dead_and_weak_strings(seed):
     got = scored(field.score.scans, field.scans(seed, 150, repeat_ids=True))
     assert got["found[dead]"] >= 0.9 and got["found[module]"] >= 0.85
-    # A cloud or the dusk spoils both of the last scans of about one of these strings in ten.
-    assert got["found[current]"] >= 0.75
+    assert got["found[current]"] >= 0.85
     assert got["false[steady]"] <= 0.01 and got["false[unused]"] == 0

@@ -1,7 +1,8 @@
 """Finding the steps and bends in a batch of series, padded to one length.
 
 Events are added one at a time while the best candidate is significant. After each, the others are
-moved to their likeliest times, and those that have become needless are dropped.
+moved to their likeliest times, and those that have become needless are dropped. A ramp that levels
+off needs two bends at once, so a series that has taken many events is tried again from such a pair.
 """
 
 from typing import NamedTuple
@@ -10,6 +11,8 @@ import numpy as np
 
 NONE, STEP, BEND = range(3)
 MOST_EVENTS = 8
+MANY_EVENTS = 4
+"""So many may be only a poor imitation of a ramp."""
 SHORTEST_BEND = 0.05
 """In years. The slope of a shorter stretch is not worth projecting."""
 SHARP = 0.6
@@ -67,6 +70,11 @@ def _onward(values: np.ndarray) -> np.ndarray:
     return sums
 
 
+def _price(batch: Batch) -> np.ndarray:
+    """The χ² that an event must explain."""
+    return 2 * np.log(FALSE_EVENTS * (batch.weights > 0).sum(axis=1))
+
+
 def _best(batch: Batch, kind: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The kind and point of the further event that would explain most; `NONE` if it is too little.
 
@@ -100,27 +108,72 @@ def _best(batch: Batch, kind: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, n
     gains[0] *= jump + 3.5 * batch.noise > SHARP * np.abs(sizes[0])
     gain = np.hstack(gains)
     which, point = np.divmod(gain.argmax(axis=1), t.shape[1])
-    significant = gain.max(axis=1) > 2 * np.log(FALSE_EVENTS * count[:, 0])
-    return np.where(significant, STEP + which, NONE), point
+    return np.where(gain.max(axis=1) > _price(batch), STEP + which, NONE), point
 
 
-def find_events(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-    """Each series' events, as kinds and points of shape (series, MOST_EVENTS)."""
+def _grown(batch: Batch, bends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Events that begin as bends at some points, of shape (series, none or more)."""
     kind, at = np.zeros((2, len(batch.years), MOST_EVENTS), int)
-    rows, used = np.arange(len(kind)), 0
-    present = batch.terms.any(axis=(0, 2))
-    batch = batch._replace(terms=batch.terms[:, present], precision=batch.precision[:, present])
+    rows, used = np.arange(len(kind)), bends.shape[1]
+    kind[:, :used], at[:, :used] = BEND, bends
 
     def place(slot: int, chosen: np.ndarray) -> None:
         kind[chosen, slot] = NONE
         found = _best(batch.take(chosen), kind[chosen, :used], at[chosen, :used])
         kind[chosen, slot], at[chosen, slot] = found
 
-    for slot in range(MOST_EVENTS):
+    for slot in range(used, MOST_EVENTS):
         place(slot, rows)
         rows, used = rows[kind[rows, slot] != NONE], slot + 1
         if not len(rows):
             break
         for other in [*range(used)] * 2 * (slot > 0):
             place(other, rows)
+    return kind, at
+
+
+def _ramp(batch: Batch) -> np.ndarray:
+    """The two ends of a straight fall to each series' lowest level, by the time it spends on the way."""
+    values, place = (
+        np.where(batch.weights > 0, batch.values, np.nan),
+        np.arange(batch.years.shape[1]),
+    )
+    lowest = np.nanargmin(values, axis=1)[:, None]
+    values = np.where(place <= lowest, values, np.nan)
+    low, high = np.nanquantile(values, [0.03, 0.9], axis=1, keepdims=True)
+    early, late = ((values > low + share * (high - low)).sum(axis=1) for share in (0.75, 0.25))
+    half = (late - early) // 2 + 1
+    return np.column_stack([early - half, late + half]).clip(0, place[-1])
+
+
+def _cost(batch: Batch, kind: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """χ², with the priors and the price of the events."""
+    terms, coefficients, _ = solve(batch, kind, at)
+    residuals = batch.values - (coefficients[:, None] @ terms)[:, 0]
+    priors = (batch.precision * coefficients[:, : batch.precision.shape[1]] ** 2).sum(axis=1)
+    events = np.count_nonzero(kind, axis=1)
+    return (batch.weights * residuals**2).sum(axis=1) + priors + _price(batch) * events
+
+
+def find_events(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+    """Each series' events, as kinds and points of shape (series, MOST_EVENTS)."""
+    present = batch.terms.any(axis=(0, 2))
+    batch = batch._replace(terms=batch.terms[:, present], precision=batch.precision[:, present])
+    kind, at = _grown(batch, np.empty((len(batch.years), 0), int))
+    if len(rows := np.flatnonzero(np.count_nonzero(kind, axis=1) >= MANY_EVENTS)):
+        some = batch.take(rows)
+        other = _grown(some, _ramp(some))
+        better = _cost(some, *other) < _cost(some, kind[rows], at[rows])
+        kind[rows[better]], at[rows[better]] = (part[better] for part in other)
+    return kind, at
+
+
+def with_step(
+    batch: Batch, kind: np.ndarray, at: np.ndarray, when: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Events with a step at some time, in the place of those that would only blur it."""
+    rows = np.flatnonzero(np.isfinite(when))
+    point = (batch.years[rows] >= when[rows, None]).argmax(axis=1)
+    kind[rows] *= at[rows] < point[:, None]
+    kind[rows, -1], at[rows, -1] = STEP, point
     return kind, at

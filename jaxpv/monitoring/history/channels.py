@@ -30,6 +30,8 @@ LIGHT, VOLTAGE, SERIES, SHUNT, IDEALITY, LENGTH = range(6)
 QUANTITIES = (*SINGLE_DIODE.names, *KEY_POINTS)
 POWER = QUANTITIES.index("p_mp")
 LEAST_SHUNT = 1e-5
+MOST_LEAK = 0.4
+"""Of Isc, at Voc. With more, as in dim light, the shunt and not the diode shapes the curve."""
 
 
 class Channel(NamedTuple):
@@ -61,6 +63,12 @@ CHANNELS = (
     Channel("shunt", -0.8, 0.003, 0.005, 0.001, 0.03, 0.0),
     Channel("recombination", -0.16, 0.005, 0.01, 0.003, 0.03, -0.5),
 )
+LEAST_BY_RECORD = {
+    "daily": (0.016, 0.01, 0.007, 0.007, 0.01),
+    "visits": (0.02, 0.015, 0.02, 0.02, 0.02),
+    "scans": (0.09, 0.03, 0.06, 0.06, 0.06),
+}
+"""The least loss in each channel that sound units do not show, for each kind of record."""
 
 
 def voltage_law(drawn: np.ndarray, rise: np.ndarray, a: np.ndarray) -> np.ndarray:
@@ -75,6 +83,7 @@ def series_and_light(c: dict[str, np.ndarray], a: np.ndarray) -> tuple[np.ndarra
     """The Rs and photocurrent that take curves with nNsVth `a` through their key points.
 
     At the maximum, Vd = Voc + a·ln((Iph − Imp − Vd/Rsh)/(Iph − Voc/Rsh)) and Rs = (Vd − Vmp)/Imp.
+    Both are NaN beyond `MOST_LEAK`.
     """
     shunt, light, vd = c["shunt"], c["i_sc"], c["v_mp"]
     for _ in range(4):
@@ -83,7 +92,8 @@ def series_and_light(c: dict[str, np.ndarray], a: np.ndarray) -> tuple[np.ndarra
         vd = c["v_oc"] + a * np.log(left / drawn)
         series = (vd - c["v_mp"]) / c["i_mp"]
         light = c["i_sc"] * (1 + np.maximum(series, 0) * shunt)
-    return series, light
+    telling = shunt * c["v_oc"] < MOST_LEAK * c["i_sc"]
+    return np.where(telling, series, np.nan), np.where(telling, light, np.nan)
 
 
 def _quantities(state: Array, units: Array) -> Array:

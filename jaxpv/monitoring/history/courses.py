@@ -7,7 +7,7 @@ import numpy as np
 
 from ..ranks import MAD
 from . import groupwise
-from .change_points import BEND, MOST_EVENTS, Batch, event_terms, find_events, solve
+from .change_points import BEND, MOST_EVENTS, Batch, event_terms, find_events, solve, with_step
 
 BATCH_POINTS = 2**14
 OWN_SCATTER = 8
@@ -25,7 +25,7 @@ BLOCKS = (8, 24)
 
 
 class Series(NamedTuple):
-    """Points by `row` and time. The last four fields have an item for each row.
+    """Points by `row` and time. The last five fields have an item for each row.
 
     Attributes:
         shape: Each point's noise, up to a factor that the series itself shows.
@@ -35,6 +35,7 @@ class Series(NamedTuple):
         need: The fewest points in a row that are a change and not a spike.
         pool: Rows with one number are about as noisy as each other.
         scatter: The usual noise.
+        known_step: The time of a step that was found by other means; infinite if there is none.
     """
 
     row: np.ndarray
@@ -47,6 +48,7 @@ class Series(NamedTuple):
     need: np.ndarray
     pool: np.ndarray
     scatter: np.ndarray
+    known_step: np.ndarray
 
     def only(self, chosen: np.ndarray) -> "Series":
         """Some of the points."""
@@ -61,6 +63,7 @@ class Course(NamedTuple):
         sizes, covariance: Of the level at time 0, the slope, and each event.
         effects, effect_errors: The coefficients of the series' other terms.
         scatter: The noise of a point whose `shape` is 1, enlarged for its memory.
+        until: The time of the last point. A bend is not followed beyond it.
     """
 
     kind: np.ndarray
@@ -70,10 +73,17 @@ class Course(NamedTuple):
     effects: np.ndarray
     effect_errors: np.ndarray
     scatter: np.ndarray
+    until: np.ndarray
+
+    def since(self, row: np.ndarray | slice | int, years: np.ndarray) -> np.ndarray:
+        """The years that have passed since each event of some rows, of shape (times, events)."""
+        return np.minimum(years, self.until[row])[:, None] - self.onset[row]
 
     def terms(self, years: np.ndarray, steps: bool = True) -> np.ndarray:
         """What the sizes are multiplied by, at one time for each row."""
-        events = event_terms(self.kind * (steps | (self.kind == BEND)), years[:, None] - self.onset)
+        events = event_terms(
+            self.kind * (steps | (self.kind == BEND)), self.since(slice(None), years)
+        )
         return np.column_stack([np.ones_like(years), years, events])
 
     def estimate(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,7 +94,7 @@ class Course(NamedTuple):
     def events(self, row: np.ndarray, years: np.ndarray) -> np.ndarray:
         """What the events add up to, in some rows at some times."""
         found, at = np.zeros(len(row)), np.flatnonzero(np.count_nonzero(self.kind, axis=1)[row])
-        terms = event_terms(self.kind[row[at]], years[at, None] - self.onset[row[at]])
+        terms = event_terms(self.kind[row[at]], self.since(row[at], years[at]))
         found[at] = (terms * self.sizes[row[at], 2:]).sum(axis=1)
         return found
 
@@ -152,12 +162,13 @@ def follow(series: Series) -> Course:
         np.zeros((size, others)),
         np.zeros((size, others)),
         series.scatter.astype(float),
+        np.zeros(size),
     )
     if not len(series.row):
         return course
     row, counts = series.row, np.bincount(series.row, minlength=size)
     scatter, noise = _noise(series)
-    reach = np.where(counts > 2 * series.need, series.need - 1, 0)
+    reach = np.where((counts > 2 * series.need) & np.isinf(series.known_step), series.need - 1, 0)
     middle = groupwise.running_median(series.values, row, reach)
     limit = SPIKE * np.hypot(noise, series.doubt)
     series = series._replace(values=np.clip(series.values, middle - limit, middle + limit))
@@ -181,9 +192,10 @@ def follow(series: Series) -> Course:
             series.need[rows],
             noise[at],
         )
-        kind, point = find_events(batch)
+        kind, point = with_step(batch, *find_events(batch), series.known_step[rows])
         _, sizes, covariance = solve(batch, kind, point)
         course.kind[rows], course.onset[rows] = kind, np.take_along_axis(batch.years, point, 1)
+        course.until[rows] = years[:, -1]
         course.sizes[rows], course.effects[rows] = sizes[:, timely], sizes[:, 2 : 2 + others]
         course.covariance[rows] = covariance[:, timely][:, :, timely]
         course.effect_errors[rows] = np.sqrt(np.diagonal(covariance, 0, 1, 2)[:, 2 : 2 + others])

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..settings import TrendSettings
-from . import groupwise, look_alikes, twins
-from .channels import CHANNELS, IDEALITY, LIGHT, SERIES, SHUNT, VOLTAGE
-from .faults import MINOR, TOGETHER, Fault
+from . import groupwise, look_alikes, scan_odds
+from .channels import CHANNELS, IDEALITY, LEAST_BY_RECORD, LIGHT, SERIES, SHUNT, VOLTAGE
+from .faults import LEFT_OVER, MINOR, TOGETHER, Fault
 from .following import History
 from .record import Record
 from .shared_courses import FEWEST_TO_BLAME, WHOLE_YEARS
@@ -24,12 +24,6 @@ SURE_OF_THE_PAST = 7.0
 """Standard errors for a fault that has ended. Noise has many more ways to feign one with two ends."""
 ALLOWANCE = 0.7
 """A step is measured with an error, so it is an alert from this share of `step_size`."""
-LEAST_BY_RECORD = {
-    "daily": (0.016, 0.01, 0.007, 0.007, 0.01),
-    "visits": (0.02, 0.015, 0.02, 0.02, 0.02),
-    "scans": (0.09, 0.03, 0.06, 0.06, 0.06),
-}
-"""The least loss in each channel that sound units do not show, for each kind of record."""
 LEAST_DRIFT = 0.015
 """Of the power, in all. Seasons and dirt can feign less."""
 MANY_SCANS = 30
@@ -40,8 +34,6 @@ UNEVEN_DIRT = 0.16
 """A loss of current under this share of the site's dirt may be only more dirt."""
 SOME_DIRT = 0.03
 """Of the current. A site that has never had more is a clean one."""
-STRAY, ALIKE = 0.45, 0.2
-"""In scans, the share of a loss from which a reading has strayed, and within which two agree."""
 SAME_READINGS = 5
 """Steps in two channels that are more readings apart are two faults."""
 SIDE_EFFECT = 0.1
@@ -107,7 +99,9 @@ def _concurrent(one: Fault, other: Fault) -> bool:
     if slight and (near or one.first <= other.first):
         return True
     if one.stepwise and other.stepwise:
-        return bool(near and abs(one.first - other.first) <= SAME_READINGS)
+        # Lost substrings change every channel, and noise or snow may hide that in some for days.
+        soon = abs(one.first - other.first) <= SAME_READINGS
+        return bool(near and (soon or one.cause in ("bypass_diode", other.cause)))
     if one.stepwise:
         return bool(near and abs(other.size) < MINOR * abs(one.size))
     return bool(
@@ -118,7 +112,9 @@ def _concurrent(one: Fault, other: Fault) -> bool:
 def _explains(one: Fault, other: Fault) -> bool:
     """Whether `other` is what the fault `one` does to another channel."""
     share = abs(other.size / one.size)
-    if other.cause == one.cause and not (one.stepwise and other.stepwise):
+    if other.cause == one.cause and (
+        one.cause == "sensor" or not (one.stepwise and other.stepwise)
+    ):
         return max(one.first, other.first) < min(x.end or len(x.loss) for x in (one, other))
     if other.cause in ("sensor", "soiling", "bypass_diode") or not _concurrent(one, other):
         return False
@@ -174,26 +170,21 @@ def _least(fault: Fault, unit: Any, lone: bool) -> float:
     return LEAST_BY_RECORD["visits" if shape else "scans"][fault.channel]
 
 
-def _beyond_doubt(fault: Fault, values: np.ndarray, unrest: np.ndarray) -> bool:
-    """Whether a string's scans show a loss that clouds, shade and its roof would not.
-
-    Its last two must both show it, unless dusk or a cloud has spoilt one. Then either they
-    agree and it was seldom as low before, or it has hardly ever strayed and neither have its
-    neighbours now.
-    """
-    at = np.flatnonzero(np.isfinite(values[: fault.end]))
-    before, last = values[at[at < fault.first]], at[at >= fault.first][-2:]
-    if len(before) < 1 or len(last) < 1:
+def _beyond_doubt(fault: Fault, noise: scan_odds.Noise, part: slice, least: float) -> bool:
+    """Whether a string's scans show a loss that clouds, shade and its roof would not."""
+    at = np.arange(part.start, part.stop)[: fault.end]
+    if not np.isfinite(noise.values[at[: fault.first]]).any():
         return not fault.stepwise
-    if len(last) < 2 and (fault.end or len(before) < 3 or np.isfinite(values[-2:]).all()):
-        return False
-    if np.count_nonzero(at >= fault.first) >= MANY_SCANS:
-        return True
-    size = abs(fault.loss[fault.worst])
-    before, lost = (np.median(before) - x for x in (before, values[last]))
-    agree = len(last) > 1 and np.ptp(lost) < ALIKE * size and np.mean(before > STRAY * size) <= 0.25
-    calm = np.mean(np.abs(before) > STRAY * size) <= 0.1 and (unrest[last] < ALIKE * size).any()
-    return bool((lost > STRAY * size).all() and (agree or calm))
+    onsets = {fault.first, *(np.flatnonzero(np.diff(fault.abrupt) > 0) + 1)}
+    odds = max(noise.odds(at[:onset], at[onset:], least) for onset in onsets)
+    # Shade has many more ways to feign a fault with two ends.
+    return odds > scan_odds.LEAST_ODDS ** (2 if fault.end else 1)
+
+
+def _came_with_a_repair(fault: Fault, repairs: list[int]) -> bool:
+    """Whether a small step is only how a replacement differs from the module that it replaced."""
+    small = fault.stepwise and fault.size < LEFT_OVER and fault.channel in (LIGHT, VOLTAGE)
+    return small and any(abs(fault.first - at) <= SAME_READINGS for at in repairs)
 
 
 def alerting(
@@ -204,29 +195,37 @@ def alerting(
     parts, lone = groupwise.slices(readings["unit"], len(units)), record.cohorts["units"] == 1
     dirt = history.soiling["dirt"].where(history.soiling["cover"] == 0).fillna(0).to_numpy()
     dirt, rows, changes = dirt[readings["round"]], [], []
-    unrest = cache(lambda channel: twins.unrest(record, history.channels[channel].values))
+    noise = cache(lambda k: scan_odds.noise_of(record, k, history.channels[k].values))
+    mended = defaultdict(list)
+    for fault in faults:
+        if fault.end and fault.size > LEFT_OVER:
+            mended[fault.row].append(fault.end)
     for fault in faults:
         unit, part, end, step = units[fault.row], parts[fault.row], fault.end, fault.stepwise
         at = fault.worst if end else -1
         size = abs(fault.size) if fault.cause == "sensor" else fault.size
+        followed = history.channels[fault.channel]
+        if not step:
+            # A season that first seemed a gain, and then takes it back, has lost nothing.
+            slope = followed.own.sizes[fault.row, 1] + followed.common.slope[unit.cohort]
+            size -= max(slope, 0) * (fault.years[fault.worst] - fault.years[0])
         least = _least(fault, unit, lone[unit.cohort])
         if fault.channel == LIGHT:
             # A unit's own dirt comes and goes, so a dip that has gone must have been a deep one.
             least *= 2 if end else 1
             during = dirt[part][fault.first : end]
-            least += UNEVEN_DIRT * (during.mean() / 2 if step else during.max())
+            least += UNEVEN_DIRT * during.mean() / (2 if step else 1)
         years = max(fault.years[fault.worst] - fault.years[fault.first], 1 / 52)
         if step or fault.cause == "sensor":
             least = max(least, ALLOWANCE * settings.step_size / 100)
         elif size < LEAST_DRIFT or size / years < ALLOWANCE * settings.drift_rate / 100:
             continue
-        followed = history.channels[fault.channel]
-        values, weight = followed.values[part], followed.weights[part][fault.first : end].sum()
+        weight = followed.weights[part][fault.first : end].sum()
         if end and size * np.sqrt(weight) < SURE_OF_THE_PAST:
             continue
-        if size < least:
+        if size < least or _came_with_a_repair(fault, mended[fault.row]):
             continue
-        if not (unit.has_irradiance or _beyond_doubt(fault, values, unrest(fault.channel)[part])):
+        if not (unit.has_irradiance or _beyond_doubt(fault, noise(fault.channel), part, least)):
             continue
         where = fault.row, part.start + fault.first, part.start + end if end else -1
         rows.append((*where, fault.cause, "step" if step else "drift", 1 if step else years))

@@ -110,8 +110,10 @@ def _present(fault: Fault, at: int) -> bool:
 def _owner(faults: list[Fault], kind: int, at: int, whole: float) -> Fault | None:
     """The fault that an event carries on, if any. `whole` is what it comes to in the end."""
     for one in reversed(faults):
-        now, recent = one.loss[at], one.years[at] - one.years[one.first] < TOGETHER
-        present = _present(one, at)
+        now, present = one.loss[at], _present(one, at)
+        latest = max([one.first, *(np.flatnonzero(np.diff(one.abrupt[: at + 1]) * now > 0) + 1)])
+        # A ramp may have been cut into a flight of steps, or be seen only at each visit.
+        recent = one.years[at] - one.years[latest] < TOGETHER or at - latest <= 1
         if kind == BEND and one.growth and (present or one.growth * whole < 0):
             return one
         if present and (
@@ -130,7 +132,7 @@ def faults_of(course: Course, row: int, channel: int, years: np.ndarray) -> list
         kind, size = course.kind[row, slot], -course.sizes[row, 2 + slot]
         if kind == NONE:
             continue
-        since = years - course.onset[row, slot]
+        since = course.since(row, years)[:, slot]
         at, terms = min(int(np.searchsorted(since, 0)), len(years) - 1), event_terms(kind, since)
         size = _undo(faults, at, size, terms) if kind == STEP else size
         if size * terms[-1]:

@@ -17,6 +17,7 @@ from .channels import (
     CHANNELS,
     IDEALITY,
     LIGHT,
+    MOST_LEAK,
     SERIES,
     SHUNT,
     VOLTAGE,
@@ -28,13 +29,14 @@ from .own_courses import BY_SUN, Followed, of_readings, own_courses
 from .record import DIMMEST, Record
 from .shared_courses import common, common_current
 from .standings import share
-from .twins import against_twins, clouded
+from .twins import against_twins
 from .weather import without_weather
 
 DIRT_DOUBT, SNOW_DOUBT = 0.04, 0.5
 """A reading's standard deviation for each share of the current that dirt or snow takes."""
 SNOW_ON_ONE = 0.08
-"""In frost, a unit this far below its neighbours' current may have kept its snow."""
+"""In frost, a unit this far below its neighbours' current may have kept its snow. After a fall of snow,
+one as far above has shed it."""
 BURIED = -4.0
 """The logarithm of the current of a site that is dead under snow."""
 WORST_THERMOMETER = 40.0
@@ -90,8 +92,9 @@ def _current(
     dirt = np.minimum(dirt, 0.6) / (1 - np.minimum(dirt, 0.6))
     unit = record.readings["unit"].to_numpy()
     low = low - groupwise.median(low, unit, len(record.units))[unit]
-    snowed = (frost | (lingering > 0)) & (low < -SNOW_ON_ONE) & (record.of_reading("need") > 1)
-    own[buried[turn] | (snowed & sensed) | clouded(record, own)] = np.nan
+    snowed = np.where(lingering > 0, np.abs(low), -low * frost) > SNOW_ON_ONE
+    snowed &= record.of_reading("need") > 1
+    own[buried[turn] | (snowed & sensed)] = np.nan
     doubt = np.hypot(DIRT_DOUBT * dirt, SNOW_DOUBT * cover)
     return own_courses(record, LIGHT, own, shape * shared.unrest, found, -dirt, doubt), soiling
 
@@ -130,7 +133,7 @@ def follow_units(record: Record, events: pd.DataFrame) -> History:
     leak = np.where(curves["smooth"], np.nan_to_num(c["v_oc"] / c["resistance_shunt"] / amp), 0)
     law = voltage_law(np.maximum(glow - leak, 0.1 * glow), c["rise"], knee)
     seen = np.log(c["v_oc"] * np.where(law > 0, 1, np.nan) / volt / law)
-    chosen = np.fmax(smooth, ends)
+    chosen = np.where(leak < MOST_LEAK * glow, np.fmax(smooth, ends), np.nan)
     seen_at_stc = without_weather(record, seen * chosen, glow, c["rise"], warm)
     voltage, true, length = _voltage(record, seen_at_stc)
     error = np.nan_to_num((seen_at_stc - true[reading]) * law / BETA)
@@ -152,6 +155,7 @@ def follow_units(record: Record, events: pd.DataFrame) -> History:
     scaled |= {name: smooth * c[name] / amp for name in ("i_sc", "i_mp")}
     scaled["shunt"] = smooth * np.nan_to_num(volt / amp / c["resistance_shunt"])
     resistance, light = series_and_light(scaled, a * np.exp(held[reading]))
+    resistance = voltage_causes.without_diode_drop(record, voltage.faults, resistance, glow)
 
     suns = np.where(curves["live"] & (c["suns"] > 0), c["suns"], np.nan)
     light = np.where(np.isnan(light), c["i_sc"] / amp, light)

@@ -20,13 +20,18 @@ def find_notches(record: Record, faults: list[Fault]) -> None:
     curves, parts = record.curves, groupwise.slices(record.readings["unit"], len(record.units))
     misfit = record.by_reading((curves["rmse"] / curves["i_sc"]).where(curves["smooth"]).to_numpy())
     began: dict[int, int] = {}
+    # A conducting bypass diode spoils the fit too, so only what follows one can be compared.
+    since: dict[int, int] = {}
     for fault in sorted(faults, key=lambda one: one.first):
+        if fault.cause == "bypass_diode":
+            since[fault.row] = fault.first
+            began.pop(fault.row, None)
         if fault.channel == SERIES and fault.size > 0:
             first = began.setdefault(fault.row, fault.first)
             own = pd.Series(misfit[parts[fault.row]])
             before, during = (
                 own[part].dropna().median()
-                for part in (slice(first), slice(fault.first, fault.end))
+                for part in (slice(since.get(fault.row), first), slice(fault.first, fault.end))
             )
             if during > 2 * before + NOTCH:
                 fault.cause = "mismatch"

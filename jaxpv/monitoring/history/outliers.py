@@ -13,7 +13,7 @@ from .states import States
 FEWEST_PEERS = 8
 SPREADS, SPREADS_IN_PART = 2.6, 3.3
 """How many of its peers' standard deviations a unit must be below them: in power, or in one part."""
-WITH_HISTORY = 1.3
+WITH_HISTORY = 1.5
 """How many times that, for a unit whose record is long enough to have shown a fault begin."""
 BY_DESIGN = 0.2
 """A length, or a number of strings in parallel, that this share of the peers have is meant."""

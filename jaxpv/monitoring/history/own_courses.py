@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import groupwise
-from .channels import CHANNELS, LIGHT
+from . import groupwise, scan_odds
+from .channels import CHANNELS, LEAST_BY_RECORD, LIGHT, VOLTAGE
 from .courses import Course, Series, follow
 from .faults import Fault, faults_of
 from .record import DIMMEST, Record
@@ -73,13 +73,16 @@ def own_courses(
     priors[:, -2:] = known.season * np.where(units[["years"]] >= WHOLE_YEARS, 1.5, 0.3)
     if channel != LIGHT:
         priors[:, 0] /= 2
-    # Where one of a string's last two scans tells nothing, the other must do.
-    late = groupwise.places(unit) >= np.bincount(unit)[unit] - 2
-    spoilt = groupwise.count(late & np.isnan(values), unit, len(units)) > 0
-    need = np.where(spoilt & ~units["has_irradiance"] & (units["need"] == 2), 1, units["need"])
-    rows = priors, need, units["cohort"].to_numpy()
+    began = np.full(len(units), np.inf)
+    if not units["has_irradiance"].all():
+        noise = scan_odds.noise_of(record, channel, values)
+        doubt = np.hypot(doubt, noise.doubt())
+        if channel in (LIGHT, VOLTAGE):
+            steps = scan_odds.latest_steps(record, noise, LEAST_BY_RECORD["scans"][channel])
+            began[steps >= 0] = years[steps[steps >= 0]]
+    rows = priors, units["need"].to_numpy(), units["cohort"].to_numpy()
     scatter = np.full(len(units), known.scatter)
-    series = Series(unit, years, values, shape, doubt + 0 * years, terms, *rows, scatter)
+    series = Series(unit, years, values, shape, doubt + 0 * years, terms, *rows, scatter, began)
     course = follow(series)
     path = course.events(unit, years)
     large = (groupwise.count(np.abs(path) > LARGE, unit, len(units)) > 0) & (units["need"] > 1)

@@ -37,6 +37,8 @@ COVERED = 0.25
 """A fall in the logarithm of the current from which snow may have changed the curve's shape."""
 FROST = 4.0
 """°C. In colder air, snow may lie on a module."""
+AMONG = 3
+"""Curves on either side."""
 FEW = 20
 """Curves, or rounds. With fewer, a unit's own statistics say less than its cohort's."""
 
@@ -102,7 +104,9 @@ def _units(screened: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         has = groupwise.mean(known.astype(float), unit, size, telling) >= SENSOR_SHARE
         units[f"has_{name}"], curves[name] = has, curves[name].where(has[unit])
         complete = complete & (known | ~has[unit])
-    curves["live"] = complete & ((curves["state"] == "live").to_numpy() | trusted)
+    # Scans are too few to spare one whose ends are sound, and their neighbours show the clouds.
+    ends = curves["state"].isin(["cloud", "no knee"]) & ~units["has_irradiance"].to_numpy()[unit]
+    curves["live"] = complete & (((curves["state"] == "live") | ends).to_numpy() | trusted)
     curves["trusted"] = trusted & complete
     units["n_all"] = np.bincount(unit)
     scanned = units["inverter"].where(~units["has_irradiance"])
@@ -135,6 +139,15 @@ def _add_light(curves: pd.DataFrame, units: pd.DataFrame) -> None:
     curves["trusted"] &= curves["live"] & (curves["suns"] >= DIMMEST)
 
 
+def _among_steps(curves: pd.DataFrame) -> np.ndarray:
+    """Which curves lie among stepped ones, so that any smoothness is only a step that was missed."""
+    if not curves["stepped"].any():
+        return np.zeros(len(curves), bool)
+    stepped = curves["stepped"][curves["live"]].groupby(curves["unit"])
+    around = [stepped.shift(k, fill_value=False) for k in range(-AMONG, AMONG + 1) if k]
+    return pd.concat(around, axis=1).all(axis=1).reindex(curves.index, fill_value=False).to_numpy()
+
+
 def _add_shape(curves: pd.DataFrame, units: pd.DataFrame) -> None:
     """Which curves are `smooth` enough for a circuit; and each unit's `volt` and `knee` at STC."""
     unit, size, cohort = curves["unit"].to_numpy(), len(units), units["cohort"].to_numpy()
@@ -142,7 +155,7 @@ def _add_shape(curves: pd.DataFrame, units: pd.DataFrame) -> None:
     poor = (curves["live"] & curves["poor_fit"] & ~curves["stepped"] & ~curves["noisy"]).to_numpy()
     lasting = groupwise.running_median(poor.astype(float), unit, 4) if poor.any() else poor
     poor = poor & ((lasting > 0) | (units["n_all"].to_numpy()[unit] < FEW))
-    curves["smooth"] = smooth = curves["trusted"].to_numpy() | poor
+    curves["smooth"] = smooth = (curves["trusted"].to_numpy() | poor) & ~_among_steps(curves)
     units["n_curves"] = groupwise.count(curves["trusted"].to_numpy(), unit, size)
     chosen = smooth | (groupwise.count(smooth, unit, size) == 0)[unit]
     glow, rise = np.where(chosen, curves["glow"], np.nan), curves["rise"].to_numpy()

@@ -82,7 +82,7 @@ def common(record: Record, channel: int, shared: Shared, shape: np.ndarray) -> C
     doubt = np.where(need > 1, 0, known.visit)[cohort]
     scatter = np.full(size, known.scatter)
     points = cohort, years, shared.value, _shape(record, shared, shape), doubt, terms
-    course = follow(Series(*points, priors, need, np.arange(size), scatter))
+    course = follow(Series(*points, priors, need, np.arange(size), scatter, np.full(size, np.inf)))
     events = course.events(cohort, years)
     smooth = course.sizes[cohort, 1] * years + (terms * course.effects[cohort]).sum(axis=1)
     enough = shared.company > (1 if channel == VOLTAGE else FEWEST_TO_BLAME)

@@ -8,6 +8,8 @@ from .spells import COLUMNS
 
 SILENCE_ODDS, BEST_ATTENDANCE = 500.0, 0.97
 """How unlikely a silence must be by chance, for a unit that reports in at most this share of rounds."""
+SILENCE_ODDS_IN_SCANS = 50.0
+"""Scans are few, so chance has far fewer tries."""
 SHORTEST_SILENCE = 5 / DAYS_A_YEAR
 
 
@@ -27,9 +29,14 @@ def silent(record: Record) -> pd.DataFrame:
     )
     latest = heard.groupby("cohort")["round"].max()[found["cohort"]].to_numpy()
     quiet = rounds["years"].to_numpy()[latest] - found["years"]
-    unlikely = -(latest - found["round"]) * np.log1p(-attendance) > np.log(SILENCE_ODDS)
+    units, missed = record.units.loc[found.index], latest - found["round"]
+    # An inverter scans all its inputs at once, however long it has been since the last time.
+    scanned = units["inverter"].notna() & ~units["has_irradiance"] & (units["need"] == 2)
+    odds = np.where(scanned, SILENCE_ODDS_IN_SCANS, SILENCE_ODDS)
+    unlikely = -missed * np.log1p(-attendance) > np.log(odds)
     long = quiet >= np.fmax(SHORTEST_SILENCE, 1.5 * groups["gap"].quantile(0.95))
-    found = found[unlikely & long & (came > 1) & record.units["amp"][found.index].notna()]
+    long = long.where(~scanned, missed > 1)
+    found = found[unlikely & long & (came > 1) & units["amp"].notna()]
     return found.reset_index().assign(end=-1, cause="no_data", loss=np.nan, share=1.0)[COLUMNS]
 
 

@@ -21,6 +21,8 @@ MENDED_ODDS = 300.0
 """The same for their absence, for each reading of the spell."""
 PRIOR_PASSED, PRIOR_SEEN = 0.3, 10
 """Before a cohort has shown otherwise, it counts as having had this many passing steps in so many."""
+SMOOTH_REACH = 15
+"""Smooth curves on either side, whose median gives a unit's fill factor without steps."""
 USUAL_FILL = 0.75
 """The fill factor to expect of a cohort that has no smooth curve."""
 COLUMNS = ["unit", "first", "end", "cause", "loss", "share"]
@@ -74,6 +76,8 @@ def _step_losses(record: Record, fill: np.ndarray) -> np.ndarray:
     smooth = np.where(curves["smooth"], fill, np.nan)
     usual = groupwise.median(smooth, cohort, len(record.cohorts))[cohort]
     usual = np.nan_to_num(usual, nan=np.log(USUAL_FILL))
+    at = np.flatnonzero(np.isfinite(smooth))
+    smooth[at] = groupwise.running_median(smooth[at], curves["unit"].to_numpy()[at], SMOOTH_REACH)
     own = pd.Series(smooth).groupby(curves["unit"]).ffill().to_numpy()
     loss = -np.expm1(fill - np.where(np.isnan(own), usual, own))
     loss = np.where(curves["mismatch_loss"].notna(), curves["mismatch_loss"] / 100, loss)

@@ -8,13 +8,11 @@ import numpy as np
 from . import groupwise
 from .record import Record
 
-MOST_UNITS, FEWEST_SCANS = 64, 5
+MOST_UNITS, FEWEST_SCANS = 64, 4
 """Pairs are compared in cohorts of up to this many units, which have been scanned this often."""
 LATEST = 2
 """These last scans are to be judged, so they have no part in choosing twins."""
-CLOUD = 0.03
-"""A scan tells nothing of current if most strings are further than this from their usual."""
-ALIKE, CLOSE = 1.7, 0.004
+ALIKE, CLOSE = 1.7, 0.012
 """A twin's difference strays by at most this many times the steadiest neighbour's, plus this."""
 
 
@@ -35,7 +33,8 @@ def _standings(table: np.ndarray) -> np.ndarray:
     # A twin that has died, or that missed a scan, leaves its place to the next best.
     strays = np.where(np.isfinite(apart), strays, np.nan)
     twin = strays <= ALIKE * np.fmin.reduce(strays, axis=1, keepdims=True) + CLOSE
-    return _middle(np.where(twin, apart, np.nan), 1)[:, 0]
+    # Of two twins, the one that gives more is the measure: faults only ever lower the power.
+    return -_middle(np.where(twin, -apart, np.nan), 1)[:, 0]
 
 
 def against_twins(record: Record, values: np.ndarray, standings: np.ndarray) -> np.ndarray:
@@ -53,23 +52,4 @@ def against_twins(record: Record, values: np.ndarray, standings: np.ndarray) -> 
             change = _standings(table)
             better = (change + _middle(usual - change, 1))[row, column]
             found[own] = np.where(np.isnan(better), found[own], better)
-    return found
-
-
-def unrest(record: Record, standings: np.ndarray) -> np.ndarray:
-    """For each reading, how far even the steadier units of its round are from their medians."""
-    unit, turn = (record.readings[name].to_numpy() for name in ("unit", "round"))
-    strayed = np.abs(standings - groupwise.median(standings, unit, len(record.units))[unit])
-    return groupwise.quantile(strayed, turn, len(record.rounds), 0.3)[turn]
-
-
-def clouded(record: Record, standings: np.ndarray) -> np.ndarray:
-    """Which readings are of scans in which the light changed from string to string."""
-    scanned, found = ~record.of_reading("has_irradiance"), np.zeros(len(standings), bool)
-    if scanned.any():
-        turn, cohort = (record.readings[name].to_numpy() for name in ("round", "cohort"))
-        now = unrest(record, standings)
-        usual = groupwise.median(now, cohort, len(record.cohorts))[cohort]
-        company = groupwise.count(np.isfinite(standings), turn, len(record.rounds))[turn]
-        found = scanned & (company > 2) & (now > np.maximum(CLOUD, 3 * usual))
     return found

@@ -14,6 +14,8 @@ EXPLAINED = 0.45
 """The share of a change that the unit's thermometer, against its neighbours', must explain."""
 BY_THE_SUN = 0.6
 """The share of a change that must go with the irradiance, as a loose thermometer's error does."""
+FEWEST_CURVES, LEAST_DIMMING = 30, 0.2
+"""A diode's drop is measured from so many curves, if 1/suns differs by this much between them."""
 WORTH = CHANNELS[VOLTAGE].worth
 
 
@@ -56,3 +58,27 @@ def voltage_cause(
     if (fault.stepwise or seldom) and lost_substrings(fault.size, volt):
         return "bypass_diode"
     return "recombination"
+
+
+def without_diode_drop(
+    record: Record, faults: list[Fault], resistance: np.ndarray, glow: np.ndarray
+) -> np.ndarray:
+    """Each curve's series resistance as it would seem in one sun, where a bypass diode conducts.
+
+    The diode of an open substring drops about the same voltage at any current. That passes for a
+    resistance which rises as the light falls, and so for a new fault every autumn.
+    """
+    resistance, reading = resistance.copy(), record.curves["reading"].to_numpy()
+    firsts = np.searchsorted(record.readings["unit"], np.arange(len(record.units)))
+    for fault in (one for one in faults if one.cause == "bypass_diode"):
+        ends = firsts[fault.row] + np.array([fault.first, fault.end or len(fault.loss)])
+        at = np.arange(*np.searchsorted(reading, ends))
+        at = at[np.isfinite(resistance[at] * glow[at])]
+        if len(at) >= FEWEST_CURVES:
+            dimness = 1 / glow[at] - 1
+            dim, bright = np.argsort(-dimness)[: len(at) // 4], np.argsort(dimness)[: len(at) // 2]
+            rise, run = (
+                np.median(x[dim]) - np.median(x[bright]) for x in (resistance[at], dimness)
+            )
+            resistance[at] -= dimness * (max(rise, 0) / run if run > LEAST_DIMMING else 0)
+    return resistance
