@@ -42,7 +42,13 @@ def extraction(runs, curve=None):
     start = jaxpv.datasheet(pd.DataFrame([SQ175]), refine=False)
     start["rmse"] = np.median(rms(jaxpv.i_from_v(voltage, **circuit(start.iloc[0])) - current))
     curves = copies(voltage, current, runs)
-    fits = jaxpv.fit(curves, method="lm", cells_in_series=SQ175["cells_in_series"], temp_cell=25)
+    fits = jaxpv.fit(
+        curves,
+        method="lm",
+        as_published=True,
+        cells_in_series=SQ175["cells_in_series"],
+        temp_cell=25,
+    )
     for name, rows in {"Senturk, jaxpv": start, "lm, jaxpv": fits}.items():
         rows = rows.assign(rmse_percent=100 * rows["rmse"] / SQ175["i_sc"])
         table.loc[name] = rows.rename(columns={"evaluations": "steps"}).filter(COLUMNS).median()

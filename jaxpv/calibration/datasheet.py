@@ -16,6 +16,7 @@ from ..circuits.parameters import Values
 from ..circuits.solver import current_and_slope
 from ..circuits.weather import CELSIUS_REF, IRRADIANCE_REF, KELVIN_REF, LAWS, RECOMBINATION
 from ..errors import InputError
+from ..fitting.senturk import SENTURK_IDEALITY, USUAL_A, senturk
 from ..optimize.lm import LevenbergMarquardt
 from ..optimize.loop import Problem, Quadratic, minimise
 from ..prediction.model_tables import Source, place_of
@@ -27,10 +28,6 @@ from ..runtime.device import find_devices
 from .first_estimates import ALPHA, BETA
 
 SILICON = {"EgRef": 1.121, **LAWS["desoto"].constants}
-SENTURK_IDEALITY = 1.2
-"""The ideality factor that Senturk's start assumes (Kata et al. 2018)."""
-USUAL_A = 0.05
-"""nNsVth/Voc without a count of cells: about that ideality at 0.6 V a cell."""
 STAND_IN = (0.9, 0.8, ALPHA, BETA, USUAL_A)
 """An ordinary scaled sheet, solved in place of a faulty one so that the batch stays finite."""
 KEY_POINT_TOLERANCE = 1e-3
@@ -68,27 +65,6 @@ def settled_sheets(source: Source, needs: Sequence[str]) -> Settled:
 def read_sheets(source: Source, needs: Sequence[str]) -> pd.DataFrame:
     """Datasheets in A, V and K, for a use in which an impossible coefficient is an error."""
     return sound(settled_sheets(source, needs), place_of(source, "the datasheets"))
-
-
-def senturk(i_mp: Array, v_mp: Array, a: Array) -> Values:
-    """The start of Senturk and Eke, as Kata et al. 2018 give it, with Isc and Voc as units.
-
-    With a = nNsVth and G = 1/Rsh, the chords from the maximum power point to the two ends give
-    G₀ = (1 − Imp)/Vmp and Rs₀ = (1 − Vmp)/(2·Imp). Then:
-
-        Iph = 1 + Rs₀·G₀                              short circuit
-        I0  = (Iph − G₀)/(exp(1/a) − 1)               open circuit
-        Rs  = Rs₀ − a/(I0·exp(1/a))                   less the diode's own resistance there
-        G   = (Iph − Imp − I0·(exp(Vd/a) − 1))/Vd     at Vd = Vmp + Imp·Rs
-    """
-    shunt, series = (1 - i_mp) / v_mp, (1 - v_mp) / (2 * i_mp)
-    light = 1 + series * shunt
-    dark = (light - shunt) / jnp.expm1(1 / a)
-    series -= a / (dark * jnp.exp(1 / a))
-    vd = v_mp + i_mp * series
-    shunt = (light - i_mp - dark * jnp.expm1(vd / a)) / vd
-    five = (light, dark, series, shunt, a)
-    return dict(zip(SINGLE_DIODE.names, five, strict=True))
 
 
 def _through_both_ends(x: Array) -> Values:

@@ -7,6 +7,7 @@ from ..circuits.models import MODELS, SINGLE_DIODE, Model
 from ..optimize.loop import Best
 from .coordinates import Box
 from .descent import Task, best_of_starts, finish, improve, set_out
+from .senturk import senturk_start
 from .starts import analytic_start, scattered_starts
 
 FIRST_STEPS = 6
@@ -54,6 +55,17 @@ def in_doubt(task: Task, best: Best) -> np.ndarray:
 def lm(task: Task, first: Best | None = None) -> Best:
     """Levenberg-Marquardt from `first_guess`, or on from `first`."""
     return finish(task, first or _first_descent(task))
+
+
+def hybrid(task: Task) -> Best:
+    """`lm` from Senturk's start, as in Kata et al. 2018. That exists for one lit diode only."""
+    if task.circuit is not SINGLE_DIODE:
+        return lm(task)
+    rows = (task.curves, task.box, task.thermal)
+    starts = np.array(task.device.map(senturk_start, (), None, *rows, work=task.work))
+    if len(dark := np.flatnonzero(_dark(task))):
+        starts[dark] = first_guess(task.only(dark))
+    return lm(task, set_out(task, starts, FIRST_STEPS, narrow=False))
 
 
 def auto(task: Task, first: Best | None = None, known: dict[str, Best] | None = None) -> Best:

@@ -23,7 +23,10 @@ A richer circuit's steps cost more, and its chunks are half that size again.
 
 
 class Task(NamedTuple):
-    """A batch of curves of one padded length, and how to fit them. Each has its own seed."""
+    """A batch of curves of one padded length, and how to fit them. Each has its own seed.
+
+    `thermal` is each curve's Ns·k·T/q in its own unit of voltage, or NaN.
+    """
 
     device: Device
     model: Model
@@ -31,6 +34,7 @@ class Task(NamedTuple):
     curves: Curve
     box: Box
     seeds: np.ndarray
+    thermal: np.ndarray
 
     @property
     def circuit(self) -> Circuit:
@@ -49,8 +53,8 @@ class Task(NamedTuple):
 
     def only(self, rows: np.ndarray) -> "Task":
         """The same task on some of its curves, which may repeat."""
-        curves, box, seeds = take((self.curves, self.box, self.seeds), rows)
-        return self._replace(curves=curves, box=box, seeds=seeds)
+        curves, box, seeds, thermal = take((self.curves, self.box, self.seeds, self.thermal), rows)
+        return self._replace(curves=curves, box=box, seeds=seeds, thermal=thermal)
 
 
 def optimiser_for(objective: Objective, curve: Curve) -> LevenbergMarquardt:

@@ -84,6 +84,7 @@ class Fitter:
             self.model.circuit is SINGLE_DIODE
             and settings.objective == "current"
             and self.method.name in LOCAL
+            and not self.method.hybrid
         )
         check_choices(settings.device, settings.precision)
 
@@ -197,7 +198,8 @@ class Fitter:
         if len(rows) < len(lists):
             curves, extent, seen, limits, seeds = take((curves, extent, seen, limits, seeds), rows)
         box = device.map(make_box, (circuit,), None, extent, limits, work=128)
-        task = Task(device, self.model, self.objective, curves, box, seeds)
+        thermal = thermal[rows] / np.asarray(extent.voltage)
+        task = Task(device, self.model, self.objective, curves, box, seeds, thermal)
         best, history, found = self._solve(task, extent)
         # Rounding on the way back from normalised units must not carry a value past its bound.
         values = np.fmin(np.fmax(found.parameters, limits[..., 0]), limits[..., 1])

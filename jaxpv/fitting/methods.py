@@ -15,7 +15,7 @@ from ..errors import UsageError
 from ..optimize.catalogue import OPTIMISERS, PUBLISHED, optimiser_class
 from ..optimize.loop import Best, Problem, minimise
 from ..runtime.kernels import Build
-from .auto import auto, first_guess, lm
+from .auto import auto, first_guess, hybrid, lm
 from .coordinates import Box, from_unit_cube
 from .curve import Curve
 from .descent import Task, descend, finish
@@ -74,6 +74,7 @@ class Method:
     def __init__(self, settings: FitSettings) -> None:
         self.name, self.polish = settings.method, settings.polish and not settings.as_published
         self.published = settings.as_published and self.name in PUBLISHED
+        self.hybrid = settings.as_published and self.name == "lm"
         if self.name not in METHODS:
             raise UsageError(
                 f"There is no method {self.name!r}. Choose one of: {', '.join(METHODS)}."
@@ -107,7 +108,7 @@ class Method:
     def __call__(self, task: Task) -> tuple[Best, np.ndarray | None]:
         """Each curve's best point and, from a search, its cost at each checkpoint."""
         if self.kind is None:
-            return LOCAL[self.name](task), None
+            return hybrid(task) if self.hybrid else LOCAL[self.name](task), None
         found, history = self._searched(task)
         near = descend(task, found.x, NEARBY_STEPS)
         if self.polish:
