@@ -6,6 +6,7 @@ import click
 
 import jaxpv
 
+from ..runtime.spare_memory import share_one_heap
 from . import options
 
 
@@ -43,6 +44,7 @@ def check(store: str, nameplate: str | None, as_json: bool) -> None:
 @options.as_json
 def trends(store: str, prometheus: str, fail_on_alert: bool, as_json: bool, **given: Any) -> None:
     """Check a store's curves, then write its trends, rates, soiling and alerts."""
+    share_one_heap()
     from ..monitoring import summaries
     from ..store.result_files import save_text
 

@@ -5,11 +5,12 @@ import pandas as pd
 
 from ...data.text_columns import TEXT
 from ..settings import TrendSettings
+from ..threads import side_by_side
 from . import diagnosis, silences, spells
 from .alerts import alerts_table, one_mismatch, spell_alerts, stacked
-from .following import follow_units
+from .following import History, follow_units
 from .outliers import outliers
-from .record import IDENTITY, arrange
+from .record import IDENTITY, Record, arrange
 from .site_alerts import site_alerts, soiling_table
 from .states import unit_states
 from .trend_tables import rates_table, trends_table
@@ -19,6 +20,19 @@ _WORDS = (
     *(*IDENTITY, "product", "parameter", "method", "message"),
     *("alert_id", "kind", "cause", "severity", "state"),
 )
+
+
+def _runs(record: Record, history: History) -> pd.DataFrame:
+    """The spells without current, with steps, and without curves or a sensor."""
+    snowy = spells.snowy(record, history.soiling)
+    return stacked(
+        [
+            spells.dead(record, history.life, snowy),
+            spells.stepped(record, history.fill, snowy),
+            silences.silent(record),
+            silences.without_sensor(record),
+        ]
+    )
 
 
 def analyse(
@@ -42,14 +56,11 @@ def analyse(
     drifting = diagnosis.shared_drifts(record, history, settings)
     faults = diagnosis.merged(record, history, drifting, settings)
     states = unit_states(record, history, faults, drifting)
-    snowy = spells.snowy(record, history.soiling)
-    runs = stacked(
-        [
-            spells.dead(record, history.life, snowy),
-            spells.stepped(record, history.fill, snowy),
-            silences.silent(record),
-            silences.without_sensor(record),
-        ]
+    dirt = unit_soiling(record, history)
+    runs, trends = side_by_side(
+        len(curves),
+        lambda: _runs(record, history),
+        lambda: trends_table(record, history, states, dirt, settings.window),
     )
     found = stacked(
         [diagnosis.alerting(record, history, states, faults, settings), spell_alerts(runs)]
@@ -57,9 +68,9 @@ def analyse(
     odd = outliers(record, history, states, found[found["end"] < 0], settings.outlier_size / 100)
     soiling, lost = soiling_table(record, history), losses(record, states, runs)
     of_sites = stacked(site_alerts(record, history, soiling, drifting, settings))
-    dirt, power = unit_soiling(record, history), lost["p_mp_start"]
+    power = lost["p_mp_start"]
     tables = {
-        "trends": trends_table(record, history, states, dirt, settings.window),
+        "trends": trends,
         "rates": rates_table(record, states),
         "alerts": alerts_table(
             record, one_mismatch(stacked([found, odd])), of_sites, power, earlier, events

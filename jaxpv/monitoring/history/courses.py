@@ -178,7 +178,7 @@ def follow(series: Series) -> Course:
     course.scatter[:] = scatter * memory
     weights = 1 / ((noise * memory[row]) ** 2 + series.doubt**2)
     precision = np.column_stack([np.full(size, 1e-4), series.priors**-2.0])
-    starts, timely = np.cumsum(counts) - counts, np.r_[0, 1, 2 + others + np.arange(MOST_EVENTS)]
+    starts = np.cumsum(counts) - counts
     for rows in _batches(counts):
         place = np.arange(counts[rows[0]])
         at = starts[rows, None] + np.minimum(place, counts[rows, None] - 1)
@@ -193,11 +193,14 @@ def follow(series: Series) -> Course:
             noise[at],
         )
         kind, point = with_step(batch, *find_events(batch), series.known_step[rows])
-        _, sizes, covariance = solve(batch, kind, point)
+        slots = np.flatnonzero(kind.any(axis=0))
+        _, sizes, covariance = solve(batch, kind[:, slots], point[:, slots])
+        timely, filled = np.r_[0, 1, 2 + others : sizes.shape[1]], np.r_[0, 1, 2 + slots]
         course.kind[rows], course.onset[rows] = kind, np.take_along_axis(batch.years, point, 1)
         course.until[rows] = years[:, -1]
-        course.sizes[rows], course.effects[rows] = sizes[:, timely], sizes[:, 2 : 2 + others]
-        course.covariance[rows] = covariance[:, timely][:, :, timely]
+        course.sizes[np.ix_(rows, filled)] = sizes[:, timely]
+        course.covariance[np.ix_(rows, filled, filled)] = covariance[:, timely][:, :, timely]
+        course.effects[rows] = sizes[:, 2 : 2 + others]
         course.effect_errors[rows] = np.sqrt(np.diagonal(covariance, 0, 1, 2)[:, 2 : 2 + others])
     return course
 

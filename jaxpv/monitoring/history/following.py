@@ -145,7 +145,12 @@ def follow_units(record: Record, events: pd.DataFrame) -> History:
 
     a = knee * (1 + rise / KELVIN_REF)
     softer = np.where(record.of_curve("need") > 2, c["nNsVth"] / volt / a, np.nan)
-    ideality = channel(IDEALITY, np.log(np.where(softer > 0, softer, np.nan) * smooth))
+    conductance = smooth * np.nan_to_num(volt / amp / c["resistance_shunt"])
+    ideality, shunt = side_by_side(
+        len(curves),
+        lambda: channel(IDEALITY, np.log(np.where(softer > 0, softer, np.nan) * smooth)),
+        lambda: channel(SHUNT, conductance),
+    )
     ideality.faults[:] = [one for one in ideality.faults if abs(one.size) > SURE_KNEE]
     held = np.zeros(len(record.readings))
     parts = groupwise.slices(record.readings["unit"], len(record.units))
@@ -153,7 +158,7 @@ def follow_units(record: Record, events: pd.DataFrame) -> History:
         held[parts[fault.row]] -= fault.loss / CHANNELS[IDEALITY].worth
     scaled = {name: smooth * c[name] / volt for name in ("v_oc", "v_mp")}
     scaled |= {name: smooth * c[name] / amp for name in ("i_sc", "i_mp")}
-    scaled["shunt"] = smooth * np.nan_to_num(volt / amp / c["resistance_shunt"])
+    scaled["shunt"] = conductance
     resistance, light = series_and_light(scaled, a * np.exp(held[reading]))
     resistance = voltage_causes.without_diode_drop(record, voltage.faults, resistance, glow)
 
@@ -163,11 +168,10 @@ def follow_units(record: Record, events: pd.DataFrame) -> History:
     light = np.log(light) - ALPHA * rise * sensed
     life = spells.life(record)
     light = without_weather(record, light, suns, rise, sensed, by_hour=True)
-    (current, soiling), series, shunt = side_by_side(
+    (current, soiling), series = side_by_side(
         len(curves),
         lambda: _current(record, light, life, events),
         lambda: channel(SERIES, resistance),
-        lambda: channel(SHUNT, scaled["shunt"]),
     )
     fill = np.log(np.where(glow >= DIMMEST, c["p_mp"] / (c["i_sc"] * c["v_oc"]), np.nan))
     plain = without_weather(record, fill, glow, rise, smooth == 1)

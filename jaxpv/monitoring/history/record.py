@@ -69,6 +69,8 @@ class Record(NamedTuple):
 
     def by_reading(self, values: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
         """The mean of each reading's curves."""
+        if len(self.curves) == len(self.readings):
+            return np.where(np.isfinite(values) & (np.asarray(weights) > 0), values, np.nan)
         reading = self.curves["reading"].to_numpy()
         return groupwise.mean(values, reading, len(self.readings), weights)
 
@@ -77,18 +79,25 @@ def _numbered(table: pd.DataFrame) -> np.ndarray:
     return table.groupby(list(table), dropna=False, observed=True).ngroup().to_numpy()
 
 
+def _latest(values: pd.Series, order: np.ndarray, unit: np.ndarray, size: int) -> pd.Series:
+    """Each unit's last known value. `unit` is that of the rows in their `order`."""
+    known, last = values.notna().to_numpy()[order], np.full(size, -1)
+    last[unit[known]] = order[known]
+    return values.iloc[last].where(last >= 0).reset_index(drop=True)
+
+
 def _units(screened: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The curves in order, without the readings of sensors that their unit hardly has; and the units."""
-    unit = _numbered(screened[["module_id", "site", "inverter"]])
+    firsts = screened.drop_duplicates("unit").set_index("unit")[["module_id", "site", "inverter"]]
+    unit = pd.Series(_numbered(firsts), firsts.index)[screened["unit"]].to_numpy()
     micros = screened["timestamp"].to_numpy("datetime64[us]").astype(np.int64)
     order = np.lexsort([micros, unit])
     if ((np.diff(micros[order]) == 0) & (np.diff(unit[order]) == 0)).any():
         order = np.lexsort([screened["i_sc"].to_numpy(), micros, unit])
-    curves = screened.assign(unit=unit).take(order).reset_index(drop=True)
-    groups = curves.groupby("unit")
-    units = groups[[*IDENTITY, "product", "cells_in_series", "named"]].last().reset_index(drop=True)
+    about, unit, size = [*IDENTITY, "product", "cells_in_series", "named"], unit[order], len(firsts)
+    curves = screened.drop(columns=about).take(order).reset_index(drop=True).assign(unit=unit)
+    units = pd.DataFrame({name: _latest(screened[name], order, unit, size) for name in about})
     units = units.astype(dict.fromkeys([*IDENTITY, "product"], object))
-    unit, size = curves["unit"].to_numpy(), len(units)
     days = np.where(curves["timestamp"].isna(), np.nan, micros[order] / DAY)
     wrong = instruments.misdated(days, _numbered(units[["site"]])[unit])
     units["misdated"] = groupwise.count(wrong, unit, size) > 0
@@ -114,7 +123,7 @@ def _units(screened: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         units[["site", "product"]].join(units.filter(like="has_")).join(scanned)
     )
     dated = curves["timestamp"].notna() | ~units["has_timestamp"].to_numpy()[unit]
-    return curves[dated].reset_index(drop=True), units
+    return curves if dated.all() else curves[dated].reset_index(drop=True), units
 
 
 def _add_light(curves: pd.DataFrame, units: pd.DataFrame) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from . import groupwise
 from .record import DAYS_A_YEAR, DIMMEST, SENSORS, Record
 from .spells import COLUMNS
 
@@ -42,13 +43,13 @@ def silent(record: Record) -> pd.DataFrame:
 
 def without_sensor(record: Record) -> pd.DataFrame:
     """Units whose latest curves have current, but lack a reading that the earlier ones had."""
-    readings, parts = record.readings, []
+    readings, unit, parts = record.readings, record.readings["unit"].to_numpy(), []
     lit = record.curves["i_sc"] > DIMMEST * record.of_curve("amp")
     for name, sensor in SENSORS.items():
-        missing = record.by_reading(record.curves[name].isna().where(lit).to_numpy(float))
-        rows = readings.loc[
-            np.isfinite(missing) & record.of_reading(f"has_{name}"), ["unit", "years"]
-        ]
+        missing = record.by_reading(np.where(lit, record.curves[name].isna(), np.nan))
+        gaps = groupwise.count(missing == 1, unit, len(record.units)) > 0
+        gaps &= record.units[f"has_{name}"].to_numpy()
+        rows = readings.loc[np.isfinite(missing) & gaps[unit], ["unit", "years"]]
         known = pd.Series(np.where(missing[rows.index] < 1, rows.index, -1), rows.index)
         rows = rows[rows.index > known.groupby(rows["unit"]).transform("max")].reset_index()
         found = rows.groupby("unit").agg(

@@ -55,6 +55,8 @@ def dead(record: Record, alive: np.ndarray, snowy: np.ndarray) -> pd.DataFrame:
     """Runs of readings without current, in units that have had some or that are known to exist."""
     need, units = record.of_reading("need"), record.units
     told = (alive == ALIVE) | ((alive == DEAD) & ~(snowy & (need > 1)))
+    unit = record.readings["unit"].to_numpy()
+    told &= (groupwise.count(alive == DEAD, unit, len(units)) > 0)[unit]
     rows = record.readings.loc[told, ["unit"]].assign(dead=alive[told] == DEAD).reset_index()
     following = rows.groupby("unit")["index"].shift(-1, fill_value=-1)
     run = ((rows["unit"].diff() != 0) | (rows["dead"] != rows["dead"].shift())).cumsum()

@@ -14,6 +14,8 @@ NEAREST, FARTHEST = 0.5, 45
 """In days. Closer curves differ mostly by their sensors' noise, which would flatten the laws."""
 FEWEST_PAIRS, MOST_PAIRS = 20, 5000
 """More pairs than that would only refine what is already far below a curve's noise."""
+AT_ONCE = 2**14
+"""The terms of this many curves stay in the processor's cache."""
 _PRIORS = np.array([0.03, 0.015, 0.03, 0.02, 0.003, 0.008, 0.01, 0.02])
 """The standard deviation of each term's coefficient before any data."""
 _CORNER = 2.5
@@ -61,9 +63,8 @@ def without_weather(
             continue
         later = later[:: len(later) // MOST_PAIRS + 1]
         one, other = at[later], at[before[later]]
-        first, second, terms = (
-            _terms(suns[k], rise[k], hour[k] * by_hour) for k in (one, other, every)
-        )
+        first, second = (_terms(suns[k], rise[k], hour[k] * by_hour) for k in (one, other))
         found = _coefficients(np.subtract(first, second), values[one] - values[other])
-        values[every] -= sum(size * term for size, term in zip(found, terms, strict=True))
+        for k in np.array_split(every, len(every) // AT_ONCE + 1):
+            values[k] -= found @ _terms(suns[k], rise[k], hour[k] * by_hour)
     return values
