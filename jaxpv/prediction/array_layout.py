@@ -16,7 +16,8 @@ from .predict import predict
 _PARAMETERS = {p.name: p for model in MODELS.values() for p in model.parameters}
 _BREAKDOWN = list(BREAKDOWN)
 _WEATHER = ["irradiance", "temp_cell", "temp_air", "wind_speed"]
-_YES, _NO = ("yes", "true", "ja", "si", "sí"), ("no", "false", "nein", "none", "-", "")
+_YES = ("yes", "y", "true", "ja", "si", "sí")
+_NO = ("no", "n", "false", "nein", "none", "-", "")
 
 
 def _refuse(bad: pd.Series, place: str, problem: str) -> None:
@@ -95,13 +96,18 @@ def _warn_of_gaps(given: pd.DataFrame, place: str) -> None:
             warnings.warn(f"{place}: row {empty.argmax() + 1} has {meaning}.", stacklevel=4)
 
 
+def _names(column: pd.Series) -> pd.Series:
+    """The names of strings or diodes, in which letter case does not matter."""
+    return column.astype("string").fillna("").str.strip().str.lower()
+
+
 def _bypass_groups(given: pd.DataFrame) -> np.ndarray:
     """Each row's diode, or −1. A column of yes and no says which rows have one of their own."""
     own = np.arange(len(given))
     if "bypass" not in given:
         return own
-    words = given["bypass"].astype("string").fillna("").str.strip().str.lower()
-    groups = own if words.isin([*_YES, *_NO]).all() else pd.factorize(given["bypass"])[0]
+    words = _names(given["bypass"])
+    groups = own if words.isin([*_YES, *_NO]).all() else pd.factorize(words)[0]
     return np.where(words.isin(_NO), -1, groups)
 
 
@@ -126,6 +132,6 @@ def elements_of(models: Source, layout: Source) -> tuple[pd.DataFrame, pd.DataFr
     _add_breakdown(elements, numbers, whole, place)
     if not elements["photocurrent"].max() > 0:
         raise InputError(f"{place}: the whole array is dark. Give some row an irradiance.")
-    strings = pd.factorize(given["string"], use_na_sentinel=False)[0] if "string" in given else 0
+    strings = pd.factorize(_names(given["string"]))[0] if "string" in given else 0
     cells = numbers["cells"].fillna(whole).fillna(1)
     return given, elements.assign(cells=cells, string=strings, bypass=_bypass_groups(given))

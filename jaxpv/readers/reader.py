@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from ..data.native_form import complete, concatenate
 from ..data.points import POINTS, lengths_of
-from ..errors import InputError
+from ..errors import InputError, UsageError
 from .assembly.sheet_curves import sheet_curves
 from .assembly.string_names import StringNames
 from .file_errors import naming
@@ -82,6 +82,12 @@ class Reader:
 
     def frame(self, frame: pd.DataFrame) -> pa.Table:
         """A DataFrame's curves. What needs attention is given as Python warnings."""
+        first = frame[0] if isinstance(frame, list | tuple) and frame else frame
+        if isinstance(first, str | os.PathLike):
+            raise UsageError(
+                "The curves must be a table, not a path. "
+                f"Read them first, with jaxpv.read_curves({os.fspath(first)!r})."
+            )
         with naming("the curves"):
             batches = list(self._curves(lambda _: [frame_sheet(frame)]))
         for warning in self.warnings("the curves"):

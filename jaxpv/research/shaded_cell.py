@@ -78,6 +78,12 @@ def shaded_cell(
         raise UsageError("Give the module's number of cells with --cells-in-series.")
     _check_order((voltage, current), (clear_voltage, clear_current))
     shared, clear = _unshaded_at(current, clear_voltage, clear_current)
+    # Slight shade hardly moves the current, but it still cannot raise the voltage.
+    if (gain := np.mean(voltage[shared] - clear)) > clear_voltage.max() / cells:
+        raise InputError(
+            f"The shaded sweep lies {gain:.3g} V above the unshaded one on average, so they seem "
+            "to be swapped. Give the shaded sweep first, and take both in the same weather."
+        )
     cell = voltage[shared] - clear * (cells - 1) / cells
     changes = {"cells_in_series": 1, "voltage": cell, "current": current[shared]}
     return pd.DataFrame([{**row, **changes, "curve_id": f"{row['curve_id']}-cell"}])

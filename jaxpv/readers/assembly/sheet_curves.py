@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from ...data.native_form import PER_CURVE, put
 from ...data.points import lengths_of
 from ...errors import InputError
+from ..checking.missing_codes import without_codes
 from ..checking.points import checked, implied_area, power_claims
 from ..checking.verdict import Reading
 from ..layout.sheet import LINE
@@ -160,7 +161,10 @@ class _Assembly:
     def rows(self, batch: pa.Table, shared: dict[str, pa.Array], number: int) -> pa.Table:
         """One sweep's points or curves in a batch."""
         points = sweep_points(self.columns, self.sweeps[number], batch, self.stated)
-        return pa.table(shared | sweep_conditions(self.columns, self.own, batch, number) | points)
+        values = shared | sweep_conditions(self.columns, self.own, batch, number)
+        if not (self.columns.native and self.layout.whole):  # There a fit flags them.
+            values = without_codes(values, self.columns.notes)
+        return pa.table(values | points)
 
     def curves(self) -> Iterator[tuple[int, pa.Table]]:
         """Batches of curves, each after the number of its sweep."""
@@ -193,6 +197,7 @@ def _as_read(assembly: _Assembly, keep_rows: bool) -> Iterator[pa.Table]:
         names = [sweep.name or "" for sweep in assembly.sweeps]
         facts = stated_facts(roles, number, names, len(curves))
         facts = {role: value for role, value in facts.items() if role not in assembly.own}
+        facts = without_codes(facts, roles.columns.notes)
         curves = _with_facts(curves, facts, len(curves) == 1 and number not in seen)
         seen.add(number)
         if name := assembly.sweeps[number].name:

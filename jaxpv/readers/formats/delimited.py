@@ -43,7 +43,10 @@ _MARKS = {
 _PEEK = 2**16
 """The bytes from which the encoding is guessed."""
 _UTF16_ZEROS = 0.3
-"""Over this share of zero bytes means UTF-16, where every other byte of ASCII text is zero."""
+"""In UTF-16, every other byte of ASCII text is zero, while a binary file has zeros anywhere.
+
+So it is UTF-16 if the zeros at odd and at even places differ by over this share of the bytes.
+"""
 _BINARY_CONTROLS = 0.05
 """Over this share of control bytes means no text: random bytes have 0.08, and text next to none."""
 _CUT_CHARACTER = 3
@@ -72,8 +75,10 @@ def decoded(stream: pa.NativeFile, options: ReadOptions, notes: list[str]) -> IO
     encoding = next(
         (name for mark, name in _MARKS.items() if start.startswith(mark)), options.encoding
     )
-    if encoding is None and start.count(0) > _UTF16_ZEROS * len(start):
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    unpadded = start.rstrip(b"\0")
+    even, odd = unpadded[::2].count(0), unpadded[1::2].count(0)
+    if encoding is None and abs(even - odd) > _UTF16_ZEROS * len(unpadded):
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
     if encoding not in (None, "utf-8-sig"):
         notes.append(f"encoding {encoding}")
         return io.TextIOWrapper(raw, encoding)

@@ -94,11 +94,16 @@ def _with_unit(value: Record) -> tuple[str, Any] | None:
     return (str(unit), value[keys[0]]) if found else None
 
 
-def _add_objects(items: list[Record], own: Record, children: list[Record]) -> None:
-    """Bare points become an object's own lists. Any other objects are its children."""
+def _point_keys(items: list[Record]) -> list[str]:
+    """The keys of some objects, if they are bare points."""
     names = dict.fromkeys(name for item in items for name in item)
     points = any(map(_is_voltage, names)) and all(map(_is_plain, items[0].values()))
-    if points and not set(map(_role, names)) & (_IDS | {"timestamp"}):
+    return list(names) if points and not set(map(_role, names)) & (_IDS | {"timestamp"}) else []
+
+
+def _add_objects(items: list[Record], own: Record, children: list[Record]) -> None:
+    """Bare points become an object's own lists. Any other objects are its children."""
+    if names := _point_keys(items):
         own |= {name: [item.get(name) for item in items] for name in names}
     else:
         children += items
@@ -109,7 +114,10 @@ def _flatten(node: Record, parent: str = "") -> tuple[Record, list[Record]]:
     own: Record = {}
     children: list[Record] = []
     sweeps: dict[str, Record] = {}
-    for key, value in _with_rows_named(node).items():
+    entries = _with_rows_named(node)
+    lists = [value for value in entries.values() if _is_list_of(value, dict)]
+    several = len(lists) > 1 and sum(bool(_point_keys(items)) for items in lists) > 1
+    for key, value in entries.items():
         key = f"{key} unit" if parent.lower() in ("unit", "units") else key
         if isinstance(value, dict) and (measured := _with_unit(value)):
             own[f"{key} [{measured[0]}]"] = measured[1]
@@ -124,7 +132,7 @@ def _flatten(node: Record, parent: str = "") -> tuple[Record, list[Record]]:
                 own |= {f"{key} {k}" if k in vague or k in node else k: v for k, v in inner.items()}
                 children += below
         elif _is_list_of(value, dict):
-            if _holds_sweep(own) and _holds_points(value[0]):  # A second list of points.
+            if (several or _holds_sweep(own)) and _holds_points(value[0]):  # Its key names it.
                 children.append({"sweep": key, key: value})
             else:
                 _add_objects(value, own, children)

@@ -19,6 +19,12 @@ from .workbook import workbook_sheets
 
 _START = 2**14
 """The characters read to tell JSON, or an instrument by its header block, from other text."""
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "it is an old or encrypted Excel workbook. Save it as xlsx or CSV.",
+    b"UIKe": "it is a PVPM tracer's binary file. Export it from PVPM.disp, and save that as CSV "
+    "or xlsx.",
+}
+"""The first bytes of binary formats that we know and cannot read, and what to do about each."""
 
 
 def open_sheets(
@@ -55,8 +61,8 @@ def open_sheets(
             notes.append("xlsx workbook")
             yield from workbook_sheets(file, options, watch, bare, notes)
             return
-        if magic == b"\xd0\xcf\x11\xe0":
-            raise InputError("it is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
+        if magic in _UNREADABLE:
+            raise InputError(_UNREADABLE[magic])
     with open_stream(location, content) as stream, decoded(stream, options, notes) as text:
         start = text.read(_START)
         if is_json(start) or (start and path.lower().endswith((".json", ".jsonl", ".ndjson"))):

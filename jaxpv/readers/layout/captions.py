@@ -7,6 +7,7 @@ from itertools import pairwise, takewhile
 from ..parsing.cell_kinds import DATE, Row, is_number
 from ..parsing.labels import parse_label
 from ..parsing.units import parse_unit
+from ..parsing.vocabulary import PLAIN
 
 Fact = tuple[str, str]
 """A key, and the cells of its value joined by tabs."""
@@ -58,6 +59,14 @@ def _alike(rows: Sequence[Row]) -> list[Row]:
     return [rows[0], *more]
 
 
+def _is_key_and_value(cells: list[str], below: Row) -> bool:
+    """Whether two words are one of a list of settings, as 'Device, Sample' is, and no header."""
+    if len(cells) != 2:
+        return False
+    next_key = is_key(below[0]) and parse_label(below[0]).rank <= PLAIN
+    return next_key or all(parse_label(cell).role == "module_id" for cell in cells)
+
+
 def facts_in(rows: Sequence[Row], spaced: bool = False) -> list[Fact]:
     """'key: value', keys and values in cells, or a row of keys over rows of values.
 
@@ -71,7 +80,8 @@ def facts_in(rows: Sequence[Row], spaced: bool = False) -> list[Fact]:
         # Keys and values in turn never put two numbers side by side.
         figures = any(is_number(a) and is_number(b) for a, b in pairwise(below))
         values = figures and not spaced and len(cells) > _WIDEST_FACT
-        if all_words and len(below) == len(row) and sum(map(is_key, cells)) + values > 1:
+        keys = all_words and len(below) == len(row) and sum(map(is_key, cells)) + values > 1
+        if keys and not _is_key_and_value(cells, below):
             for later in _alike(rows[k + 1 :]):
                 facts += zip(row, later, strict=True)
         elif cells:

@@ -13,7 +13,7 @@ from ..parsing.cell_kinds import (
     is_many,
     is_number,
 )
-from ..parsing.labels import parse_label
+from ..parsing.labels import names_a_key_point, parse_label
 from ..parsing.units import parse_unit
 from .captions import Fact, facts_in
 
@@ -162,6 +162,10 @@ def _with_header(
     if _are_units_of(labels, below[0], watched) and not _are_units_of(below[0], labels, watched):
         return None  # The names are in the next row.
     above = list(rows[k - 1]) if k and len(rows[k - 1]) >= len(labels) - 1 else []
+    if watched != ANY_ROW and all(
+        parse_unit(at(labels, c).strip("()[]")) and names_a_key_point(at(above, c)) for c in watched
+    ):
+        return None  # These are the units of a summary.
     if watched != ANY_ROW and _are_units_of(above, labels, watched):
         labels = _with_units(labels, above)
     start = k + 1

@@ -9,7 +9,7 @@ from ..parsing import cells
 from ..parsing.cell_kinds import is_number
 from ..parsing.labels import Label, names_a_sensor, parse_label
 from ..parsing.units import in_our_units, parse_unit, plain
-from ..parsing.vocabulary import PLAIN, QUANTITIES
+from ..parsing.vocabulary import LOOSE, PLAIN, QUANTITIES
 from .columns import KELVIN_ABOVE, KELVIN_BELOW, Columns, given_unit
 from .conditions import PERCENT_BELOW, as_condition
 from .header_facts import facts_of
@@ -22,10 +22,16 @@ _AMOUNT = re.compile(
 )
 _INSTRUMENT = re.compile("seri|device|numero")
 """A bare serial number or device may be the instrument's."""
+_POWER_DENSITY = re.compile(r"(incident |light |lamp |input )?power ?density *($|[(\[])")
+_MOST_OUTPUT = 500
+"""W/m². No cell gives this much under one sun, so a larger bare 'power density' is the light's."""
+_DARK = re.compile(r"(?<![a-z])(dark|dunkel|oscur[oa])(?![a-z])")
 
 
 def _label(key: str) -> Label:
     """A key's role, if it surely has one."""
+    if _POWER_DENSITY.match(plain(key)):
+        return parse_label(key)._replace(role="irradiance", rank=LOOSE)
     label = as_condition(parse_label(re.sub(r"(?i)\bstart\b", "", key).strip()))
     vague = label.role == "curve_id" and label.rank >= PLAIN
     instrument = label.role == "module_id" and _INSTRUMENT.match(plain(key))
@@ -68,6 +74,9 @@ def _surest_amount(columns: Columns, role: str, said: list[tuple[Label, str]]) -
     for label, value in said:
         if not (amount := _amount(columns, role, label, value)):
             continue
+        power = _POWER_DENSITY.match(plain(label.text))
+        if power and not power[1] and (amount[0].as_py() or 0) < _MOST_OUTPUT:
+            continue
         has_unit = label.unit or re.search(r"[^\d.,\s]", value) or role in columns.options.units
         if role != "irradiance" or has_unit or (not bare and _is_large(amount)):
             return amount
@@ -107,6 +116,8 @@ def stated_facts(roles: Roles, sweep: int, names: list[str], curves: int) -> dic
     for role in CURVE_ROLES:
         said = [(label, value) for label, value in stated if label.role == role]
         if not said or role in (*roles.places, *columns.composed):
+            continue
+        if role == "irradiance" and _DARK.search(plain(names[sweep])):
             continue
         if role.endswith("_id"):
             found[role] = cells.names(pa.array([said[0][1].replace("\t", " ")]))

@@ -124,6 +124,11 @@ def _loose_role(words: list[str]) -> tuple[str | None, list[str]]:
     return None, words
 
 
+def names_a_key_point(text: str) -> bool:
+    """Whether a label is that of a figure such as Voc or J_MPP."""
+    return bool(_KEY_POINT.match("".join(_words(text[:_LONGEST]))))
+
+
 def names_a_sensor(words: Sequence[str]) -> bool:
     """Whether the other words of a label only say what took the reading."""
     return all(word.isdigit() or word in known.SENSORS | known.FILLERS for word in words)

@@ -57,7 +57,7 @@ _NAMES = {
     "cells_in_series": (
         """ns ncells cells numcells numberofcells numberofcellsinseries cellcount seriescells
         cellsseries celulas celulasenserie celdasenserie zellen zellenzahl anzahlzellen
-        zelleninserie zelleninreihe""",
+        zelleninserie zelleninreihe noofcells""",
         "",
     ),
     "curve_id": (
