@@ -16,6 +16,19 @@ POSSIBLE = {
     "wind_speed": (-1, 75, "m/s"),
 }
 """The lowest and highest reading of each column. Codes such as −99.9 and 9999 lie outside."""
+IN_SUNS = (0.05, 1.6)
+"""The brightest row of a table in kW/m² lies in this range. In W/m² it would be dusk."""
+
+
+def doubted_light(irradiance: np.ndarray, place: str) -> list[str]:
+    """A remark if a table's irradiance, in W/m², is likelier to be in kW/m²."""
+    brightest = np.nanmax(irradiance, initial=0)
+    if not IN_SUNS[0] <= brightest <= IN_SUNS[1]:
+        return []
+    return [
+        f"{place}: the irradiance is at most {brightest:g} W/m², which is nearly dark. If it is "
+        "in kW/m², head its column irradiance (kW/m2)"
+    ]
 
 
 def without_impossible(table: pa.Table) -> tuple[pa.Table, dict[str, np.ndarray]]:

@@ -70,7 +70,9 @@ def _rounding(curve: Curve) -> Array:
     """The scatter that a coarse meter adds to the current, which a run of equal readings hides."""
     used, change = curve.weight[1:] > 0, jnp.abs(jnp.diff(curve.current))
     points, level, least = together(
-        count(used, change), count(used & (change == 0), change), lowest(change, used & (change > 0))
+        count(used, change),
+        count(used & (change == 0), change),
+        lowest(change, used & (change > 0)),
     )
     return jnp.where(level > COARSE * points, least * 12**-0.5, 0)
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..circuits.models import MODELS
 from ..circuits.weather import CELSIUS_REF, IRRADIANCE_REF, LAWS, THIN_FILM
+from ..data.sensors import doubted_light
 from ..errors import InputError
 from ..readers.parsing.table_names import BREAKDOWN
 from ..readers.user_tables import LAYOUTS, read_user_table
@@ -124,6 +125,8 @@ def elements_of(models: Source, layout: Source) -> tuple[pd.DataFrame, pd.DataFr
     _refuse(~chosen["usable"], place, "has a model without parameters")
     _refuse(~(numbers["irradiance"] >= 0), place, "needs an irradiance of 0 or more")
     _refuse(numbers["cells"] <= 0, place, "needs at least one cell")
+    for remark in doubted_light(numbers["irradiance"].to_numpy(), place):
+        warnings.warn(f"{remark}.", stacklevel=3)
 
     elements = _in_weather(known, chosen, numbers)
     _refuse(elements["photocurrent"].isna(), place, "has an impossible irradiance or temperature")

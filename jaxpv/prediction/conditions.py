@@ -5,7 +5,7 @@ import warnings
 import pandas as pd
 
 from ..circuits.weather import cell_temperature
-from ..data.sensors import POSSIBLE, count_impossible, without_impossible
+from ..data.sensors import POSSIBLE, count_impossible, doubted_light, without_impossible
 from ..errors import InputError
 from ..readers.options import ReadOptions
 from ..readers.side_tables import read_table
@@ -27,7 +27,8 @@ def read_conditions(
     rows = table.to_pandas()
     if "temp_cell" not in rows and "temp_air" not in rows:
         raise InputError(f"{place}: add the column temp_cell, or temp_air and wind_speed.")
-    for remark in count_impossible(impossible, place):
+    doubts = doubted_light(rows["irradiance"].to_numpy(float), place)
+    for remark in count_impossible(impossible, place) + doubts:
         warnings.warn(f"{remark}.", stacklevel=3)
     given = rows.reindex(columns=list(POSSIBLE)).astype(float)
     light, wind = given["irradiance"].clip(lower=0), given["wind_speed"].fillna(USUAL_WIND)

@@ -60,3 +60,22 @@ def test_energy_follows_the_step_and_reports_gaps(waits, minutes):
 
 def test_rejected_rows_count_as_missing():
     assert total([60] * 3, [1000, np.nan, 1000, 1000]) == [3, 1, 0]
+
+
+def test_a_code_is_no_weather_in_other_units_either(tmp_path):
+    path = tmp_path / "weather.csv"
+    rows = "800,68,10\n800,-99.9,10\n800,68,99.9\n"
+    path.write_text("irradiance,temp_air (°F),wind_speed (mph)\n" + rows, encoding="utf-8")
+    with pytest.warns(UserWarning, match="on 1 of 3 rows"):
+        found = jaxpv.predict(model_table("desoto"), path)
+    assert found["status"].tolist() == ["ok", "rejected", "rejected"]
+    assert found["temp_air"][0] == pytest.approx(20)
+
+
+@pytest.mark.filterwarnings("error")
+def test_irradiance_that_looks_like_suns_is_doubted_and_the_advice_cures_it():
+    models, weather = model_table("desoto"), pd.DataFrame({"irradiance": [0.8], "temp_cell": 40})
+    with pytest.warns(UserWarning, match=r"head its column irradiance \(kW/m2\)"):
+        jaxpv.predict(models, weather)
+    cured = jaxpv.predict(models, weather.rename(columns={"irradiance": "irradiance (kW/m2)"}))
+    assert cured["p_mp"][0] == jaxpv.predict(models, weather.assign(irradiance=800))["p_mp"][0]

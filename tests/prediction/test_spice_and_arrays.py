@@ -84,3 +84,18 @@ def test_each_level_of_shade_makes_a_peak(cli, light, peaks):
     ).stdout
     assert text.count("Peak") == peaks
     assert pd.read_parquet("iv.parquet")["voltage"].max() == pytest.approx(38, rel=0.03)
+
+
+def test_strings_whose_names_are_equal_as_numbers_stay_apart(tmp_path):
+    def voltage(*names):
+        path = tmp_path / "layout.csv"
+        path.write_text("string,irradiance\n" + "".join(f"{name},1000\n" for name in names))
+        return jaxpv.array_curve(model_table("desoto"), path).curve["voltage"].max()
+
+    assert voltage("1.1", "1.10") == pytest.approx(voltage("a", "b"))
+    assert voltage("1.1", "1.1") == pytest.approx(2 * voltage("a", "b"), rel=1e-3)
+
+
+def test_a_layout_in_suns_is_doubted():
+    with pytest.warns(UserWarning, match="kW/m2"):
+        jaxpv.array_curve(model_table("desoto"), pd.DataFrame({"irradiance": [1, 0.4]}))

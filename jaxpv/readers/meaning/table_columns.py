@@ -74,13 +74,18 @@ class TableColumns:
                 if name in TEXTS:
                     found[name] = cells.names(column)
                 elif name in GROUPS:
-                    typed = self.columns.sheet.typed
-                    found[name] = column if typed else cells.inferred(column, self.columns.mark)
+                    found[name] = column if self.columns.sheet.typed else self._groups(column)
                 else:
                     found[name], measures = self._numbers(name, column)
                     if name in COEFFICIENTS:
                         found[f"{name}_unit"] = measures
         return found
+
+    def _groups(self, column: pa.Array) -> pa.Array:
+        """Names as numbers, unless that would make one of two, such as 1.1 and 1.10."""
+        names, values = cells.names(column), cells.inferred(column, self.columns.mark)
+        merged = pa.types.is_floating(values.type) and len(values.unique()) < len(names.unique())
+        return names if merged else values
 
     def _numbers(self, name: str, column: pa.Array) -> tuple[pa.Array, pa.Array]:
         """Numbers in A, V and K, null for words; and what the unit of each measures."""

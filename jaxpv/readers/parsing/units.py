@@ -42,6 +42,8 @@ _WORDS = {
     **dict.fromkeys(["s", "sec", "ms", "us", "seconds"], Unit("duration")),
     **{name: Unit("area", size) for name, size in _AREA.items()},
 }
+_CODES = {"temperature": [-99, -99.9, -99.99], "speed": [99.9, 99.99]}
+"""Codes for a missing value. Converted from °F or mph, they would pass for weather."""
 _CHANGES = {
     "a": Unit("current/K"),
     "ma": Unit("current/K", 1e-3),
@@ -92,7 +94,9 @@ def in_our_units(values: pa.Array, unit: Unit | None) -> pa.Array:
     """Numbers converted from a unit, with NaN as null."""
     if unit and (unit.factor, unit.offset) != (1, 0):
         # Dividing by 1000 rounds as the decimal text would have; multiplying by 0.001 does not.
-        values = pc.add(pc.divide(values, 1 / unit.factor), float(unit.offset))
+        converted = pc.add(pc.divide(values, 1 / unit.factor), float(unit.offset))
+        codes = pa.array(_CODES.get(unit.quantity, []), pa.float64())
+        values = pc.if_else(pc.is_in(values, codes), values, converted) if len(codes) else converted
     if not values.null_count and np.isfinite(values.to_numpy()).all():
         return values
     return pc.if_else(pc.is_finite(values), values, None)
