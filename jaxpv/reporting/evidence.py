@@ -73,7 +73,11 @@ def _evidence(alert: Any, curves: dict[str, Curve]) -> Evidence:
         notes += said
     elif alert.cause != "no_data":
         notes.append("It has no curve from before the fault.")
-    if now := curves.get("now"):
+    now = curves.get("now")
+    if now and alert.cause == "no_data" and not sensed(now, latest):
+        # Its curve is of another day, in unknown light, and would seem the faulty one.
+        notes.append(f"Its neighbour {now['module_id']} still sends curves.")
+    elif now:
         line, said = neighbours_line(curves, alert.cause)
         traces.append(_trace("neighbours", f"Neighbour {now['module_id']}", now, line))
         notes += said

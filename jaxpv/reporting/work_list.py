@@ -24,7 +24,7 @@ TASKS = {
     "open_circuit": "Find the break in the circuit",
     "soiling": "Clean the modules",
     "sensor": "Check the sensor",
-    "no_data": "Check the tracer and its data link",
+    "no_data": "Find why it sends no curves",
 }
 
 

@@ -106,3 +106,29 @@ def test_a_site_s_findings_do_not_depend_on_the_other_sites():
         alone.select_dtypes("number"),
         atol=1e-4,
     )
+
+
+def test_an_alert_near_its_threshold_does_not_flicker_and_a_disproved_one_sends_no_crew(tmp_path):
+    def fits(ohms):
+        def change(t):
+            t["resistance_series"] += ohms * ((t["module"] == 0) & (t["day"] > 300))
+
+        return planted_fits(6, DAYS, change=change)
+
+    def alerts(table, store=None):
+        return jaxpv.trends(table if store is None else stored(table, store), step_size=3).alerts
+
+    assert alerts(fits(0.07)).empty
+    assert alerts(fits(0.1), tmp_path)["state"].tolist() == ["open"]
+    assert alerts(fits(0.07), tmp_path)["state"].tolist() == ["open"]
+    gone = alerts(fits(0), tmp_path).iloc[0]
+    assert gone["state"] == "closed" and "Check" not in gone["message"]
+    assert gone["message"].endswith("series resistance. The record no longer shows it.")
+
+
+def test_one_low_day_is_no_reason_to_clean():
+    fits = planted_fits(4, np.arange(200)).assign(site="roof")
+    for days, wanted in ((1, []), (5, ["soiling"])):
+        low = fits.copy()
+        low.loc[low["day"] >= 200 - days, ["i_sc", "i_mp"]] *= 0.8
+        assert jaxpv.trends(low).open_alerts["cause"].tolist() == wanted

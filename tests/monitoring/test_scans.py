@@ -18,18 +18,25 @@ def sweep(light, rng, modules=18):
     return modules * voltage, pvlib.pvsystem.i_from_v(voltage, *five) + rng.normal(0, 0.015, POINTS)
 
 
-def open_causes(light, last_two=None, seed=0):
-    """The alerts of inputs with `light` (inputs, scans). `last_two` changes the first one's sweeps."""
+def scanned(light, last_two=None, seed=0, times=TIMES):
+    """Curves of inputs with `light` (inputs, scans). `last_two` changes the first one's sweeps."""
     rng, rows = np.random.default_rng(seed), []
     for k, scan in np.ndindex(light.shape):
         points = sweep(light[k, scan] * rng.normal(1, 0.005), rng)
         if last_two and k == 0 and scan >= SCANS - 2:
             points = last_two(points, rng)
         if points:
-            rows.append((f"pv{k}", TIMES[scan], points[0].round(), points[1].round(1)))
+            rows.append((f"pv{k}", times[scan], points[0].round(), points[1].round(1)))
     curves = pd.DataFrame(rows, columns=["module_id", "timestamp", "voltage", "current"])
-    alerts = jaxpv.trends(jaxpv.fit(curves.assign(inverter="a"))).open_alerts
-    return alerts.groupby("module_id")["cause"].agg(list).to_dict()
+    return curves.assign(inverter="a")
+
+
+def causes(fits):
+    return jaxpv.trends(fits).open_alerts.groupby("module_id")["cause"].agg(list).to_dict()
+
+
+def open_causes(*scans, **more):
+    return causes(jaxpv.fit(scanned(*scans, **more)))
 
 
 def steady():
@@ -86,3 +93,31 @@ def test_a_roof_of_its_own_is_no_fault():
     light = steady()
     light[0] *= [1.2, 0.75, 1.05, 1.3, 0.9, 0.8, 0.85]
     assert open_causes(light) == {}
+
+
+def test_faults_stay_open_however_much_of_the_record_they_fill():
+    light, times = np.tile(LIGHT * 1.0, (6, 3)), TIMES[0] + pd.to_timedelta(range(0, 420, 20), "D")
+    light[0, 2:] *= 0.82
+    light[1:3, 7:] *= 0.82
+    fits = jaxpv.fit(scanned(light, times=times))
+    for last in times[8::3]:
+        found = causes(fits[fits["timestamp"] <= last])
+        assert found == {f"pv{k}": ["photocurrent"] for k in range(3)}
+
+
+def test_a_roof_that_was_never_scanned_at_that_hour_is_no_fault():
+    light = steady()
+    light[:4, -2:] *= 0.7
+    assert len(open_causes(light)) == 4
+    later = TIMES + pd.to_timedelta([0] * 5 + [5, 2.5], "h")
+    assert open_causes(light, times=later) == {}
+
+
+def test_a_whole_inverter_is_dead_if_another_shows_that_it_is_day():
+    off, other = scanned(steady()[:3]), scanned(steady()[:3], seed=1).assign(inverter="b")
+    late = off["timestamp"] >= TIMES[-2]
+    off.loc[late, "current"] = off.loc[late, "current"] * 0
+    other["module_id"] += "b"
+    fits = jaxpv.fit(pd.concat([off, other], ignore_index=True).assign(site="roof"))
+    assert causes(fits) == {f"pv{k}": ["open_circuit"] for k in range(3)}
+    assert causes(fits[fits["inverter"] == "a"]) == {}

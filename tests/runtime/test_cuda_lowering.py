@@ -104,6 +104,11 @@ def test_every_method(on_paper, method):
     jaxpv.fit(make_curves(), method=method, precision="mixed")
 
 
+def test_the_published_start(on_paper):
+    on_paper |= {"senturk_start"}
+    jaxpv.fit(make_curves(), method="lm", as_published=True, precision="mixed")
+
+
 def test_every_objective(on_paper):
     on_paper |= FITTING
     for objective in ("residual", "power", "huber"):

@@ -18,6 +18,8 @@ DEAD = 0.03
 shapeless one, of their power."""
 DUSK = 0.08
 """Without a sensor, it is night while the neighbours give under this share of their usual best."""
+BROAD_DAY = 0.4
+"""While one inverter gives this share of its usual best, no other on its site is in the dark."""
 MOSTLY_UNUSED = 0.25
 """Where more than this share of an inverter's inputs read nothing, they are likelier spare than dead."""
 
@@ -48,7 +50,12 @@ def states(curves: pd.DataFrame, rated: pd.Series) -> pd.Series:
     night = curves["irradiance"] < DAYLIGHT
     if not curves["sensed"].all():
         usual = best.groupby(codes(curves["site"], curves["inverter"])).transform("quantile", 0.9)
-        night |= ~curves["sensed"] & (best <= DUSK * usual)
+        light = (best / usual).where(usual > 0).groupby(curves["visit"]).transform("max")
+        # Another inverter of the site can show that it is day, and what this one should give.
+        day = (light > BROAD_DAY) & curves["site"].notna() & ~curves["sensed"]
+        off = day & (best <= DEAD * light * usual)
+        night |= ~curves["sensed"] & (best <= DUSK * usual) & ~off
+        best = best.mask(off, light * usual)
     # The noise of an open input may be fitted with any Isc and any fill factor, but not closely.
     shapeless = curves["noisy"] | (curves["rmse"] > SHAPELESS * curves["i_sc"])
     power = curves["p_mp"].where(current > 0, 0)

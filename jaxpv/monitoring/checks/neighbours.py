@@ -58,8 +58,8 @@ def _visits(place: pd.Series, time: pd.Series, sensed: pd.Series) -> pd.Series:
     return codes(stretch, (since / length * parts).fillna(0).astype(int)).sort_index()
 
 
-def find_groups(curves: pd.DataFrame) -> pd.Series:
-    """A number that each curve shares with its neighbours.
+def find_groups(curves: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Two numbers for each curve: one for its visit, and one that it shares with its neighbours.
 
     Args:
         curves: With `site`, `inverter`, `product`, `timestamp`, `unit`, and `sensed`, which says
@@ -68,13 +68,13 @@ def find_groups(curves: pd.DataFrame) -> pd.Series:
     place = codes(curves["site"], curves["product"], curves["sensed"])
     visit = _visits(place, curves["timestamp"], curves["sensed"])
     if curves["inverter"].isna().all():
-        return visit
+        return visit, visit
     inverter = codes(visit, curves["inverter"])
     units = distinct(curves["unit"], inverter)
     alone = curves["inverter"].notna() & (units >= np.where(curves["sensed"], OWN_INVERTER, 2))
     # A few strings left over from the inverters that stand alone are compared with all the others.
     leftover = (~alone).groupby(visit).transform("sum").between(1, 2) & curves["sensed"]
-    return codes(visit, inverter.where(alone & ~leftover, -1))
+    return visit, codes(visit, inverter.where(alone & ~leftover, -1))
 
 
 def typical(values: pd.Series, group: pd.Series, lower_is_worse: bool = True) -> pd.Series:

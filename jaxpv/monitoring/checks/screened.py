@@ -114,7 +114,8 @@ def screen(fits: pa.Table, plates: pd.DataFrame | None) -> pd.DataFrame:
     Where a curve has steps or its fit is poor, the measured key points stand. `trusted` says that
     the fit describes its module, `sensed` that there is an irradiance, and `named` that the unit has
     its own row among the nameplates. Curves share `unit` with those of the same site, inverter and
-    module, and `group` with their neighbours. `state` is from `dead.states`.
+    module, `visit` with those of the same place and time, and `group` with their neighbours.
+    `state` is from `dead.states`.
     """
     curves = pd.DataFrame(
         {
@@ -139,7 +140,7 @@ def screen(fits: pa.Table, plates: pd.DataFrame | None) -> pd.DataFrame:
     curves["inverter"] = completed(curves["inverter"], curves["module_id"], curves["site"])
     rated, curves["named"] = _rated(curves, plates)
     curves["unit"] = _units(curves, fits)
-    curves["group"] = find_groups(curves)
+    curves["visit"], curves["group"] = find_groups(curves)
 
     rejected = pc.equal(column(fits, "status", pa.string()), "rejected").fill_null(False).to_numpy()
     unreadable = rejected & ~_without_power(fits, rejected)

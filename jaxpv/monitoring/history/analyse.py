@@ -9,6 +9,7 @@ from ..threads import side_by_side
 from . import diagnosis, silences, spells
 from .alerts import alerts_table, one_mismatch, spell_alerts, stacked
 from .following import History, follow_units
+from .identities import still_open
 from .outliers import outliers
 from .record import IDENTITY, Record, arrange
 from .site_alerts import site_alerts, soiling_table
@@ -62,8 +63,9 @@ def analyse(
         lambda: _runs(record, history),
         lambda: trends_table(record, history, states, dirt, settings.window),
     )
+    raised = still_open(earlier, record.units)
     found = stacked(
-        [diagnosis.alerting(record, history, states, faults, settings), spell_alerts(runs)]
+        [diagnosis.alerting(record, history, states, faults, settings, raised), spell_alerts(runs)]
     )
     odd = outliers(record, history, states, found[found["end"] < 0], settings.outlier_size / 100)
     soiling, lost = soiling_table(record, history), losses(record, states, runs)

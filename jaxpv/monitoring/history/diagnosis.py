@@ -24,6 +24,8 @@ SURE_OF_THE_PAST = 7.0
 """Standard errors for a fault that has ended. Noise has many more ways to feign one with two ends."""
 ALLOWANCE = 0.7
 """A step is measured with an error, so it is an alert from this share of `step_size`."""
+HOLD = 0.7
+"""An open alert stays so down to this share of the loss that opens one, or it would flicker."""
 LEAST_DRIFT = 0.015
 """Of the power, in all. Seasons and dirt can feign less."""
 MANY_SCANS = 30
@@ -170,7 +172,9 @@ def _least(fault: Fault, unit: Any, lone: bool) -> float:
     return LEAST_BY_RECORD["visits" if shape else "scans"][fault.channel]
 
 
-def _beyond_doubt(fault: Fault, noise: scan_odds.Noise, part: slice, least: float) -> bool:
+def _beyond_doubt(
+    fault: Fault, noise: scan_odds.Noise, part: slice, least: float, held: bool
+) -> bool:
     """Whether a string's scans show a loss that clouds, shade and its roof would not."""
     at = np.arange(part.start, part.stop)[: fault.end]
     if not np.isfinite(noise.values[at[: fault.first]]).any():
@@ -178,7 +182,7 @@ def _beyond_doubt(fault: Fault, noise: scan_odds.Noise, part: slice, least: floa
     onsets = {fault.first, *(np.flatnonzero(np.diff(fault.abrupt) > 0) + 1)}
     odds = max(noise.odds(at[:onset], at[onset:], least) for onset in onsets)
     # Shade has many more ways to feign a fault with two ends.
-    return odds > scan_odds.LEAST_ODDS ** (2 if fault.end else 1)
+    return odds > scan_odds.LEAST_ODDS ** (2 if fault.end else 0 if held else 1)
 
 
 def _came_with_a_repair(fault: Fault, repairs: list[int]) -> bool:
@@ -188,9 +192,18 @@ def _came_with_a_repair(fault: Fault, repairs: list[int]) -> bool:
 
 
 def alerting(
-    record: Record, history: History, states: States, faults: list[Fault], settings: TrendSettings
+    record: Record,
+    history: History,
+    states: States,
+    faults: list[Fault],
+    settings: TrendSettings,
+    raised: set[tuple[int, str]],
 ) -> pd.DataFrame:
-    """The faults that are worth an alert, as rows like those of `spells`, with `kind` and `size`."""
+    """The faults that are worth an alert, as rows like those of `spells`, with `kind` and `size`.
+
+    Args:
+        raised: The unit and the cause of each alert that was open at the last run.
+    """
     units, readings = list(record.units.itertuples()), record.readings
     parts, lone = groupwise.slices(readings["unit"], len(units)), record.cohorts["units"] == 1
     dirt = history.soiling["dirt"].where(history.soiling["cover"] == 0).fillna(0).to_numpy()
@@ -209,6 +222,8 @@ def alerting(
             # A season that first seemed a gain, and then takes it back, has lost nothing.
             slope = followed.own.sizes[fault.row, 1] + followed.common.slope[unit.cohort]
             size -= max(slope, 0) * (fault.years[fault.worst] - fault.years[0])
+        held = not end and (fault.row, fault.cause) in raised
+        size /= HOLD if held else 1
         least = _least(fault, unit, lone[unit.cohort])
         if fault.channel == LIGHT:
             # A unit's own dirt comes and goes, so a dip that has gone must have been a deep one.
@@ -225,7 +240,9 @@ def alerting(
             continue
         if size < least or _came_with_a_repair(fault, mended[fault.row]):
             continue
-        if not (unit.has_irradiance or _beyond_doubt(fault, noise(fault.channel), part, least)):
+        if not (
+            unit.has_irradiance or _beyond_doubt(fault, noise(fault.channel), part, least, held)
+        ):
             continue
         where = fault.row, part.start + fault.first, part.start + end if end else -1
         rows.append((*where, fault.cause, "step" if step else "drift", 1 if step else years))

@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from ...data.text_columns import TEXT
 from .record import IDENTITY
 
 SAME_ONSET = pd.Timedelta(days=45)
-WITHDRAWN = " Later curves no longer show it."
+WITHDRAWN = " The record no longer shows it."
 
 
 def _subjects(table: pd.DataFrame) -> list[tuple[str, ...]]:
@@ -40,6 +41,17 @@ def _with_units(earlier: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
         return earlier.reset_index(drop=True)
     only = units.drop_duplicates("module_id", keep=False).set_index("module_id")["inverter"]
     return earlier.assign(inverter=earlier["module_id"].map(only)).reset_index(drop=True)
+
+
+def still_open(earlier: pd.DataFrame | None, units: pd.DataFrame) -> set[tuple[int, str]]:
+    """The number of the unit, and the cause, of each stored alert that is open."""
+    if earlier is None:
+        return set()
+    earlier = _with_units(earlier, units).reindex(columns=[*IDENTITY, "cause", "state", "keep"])
+    earlier = earlier[(earlier["state"] == "open") & earlier["keep"].astype(bool)]
+    number = {subject: k for k, subject in enumerate(_subjects(units))}
+    pairs = zip(_subjects(earlier), earlier["cause"], strict=True)
+    return {(number[subject], cause) for subject, cause in pairs if subject in number}
 
 
 def identify(
@@ -76,11 +88,13 @@ def identify(
         taken.add(ids[k])
     gone = earlier[~earlier["alert_id"].isin(used) & earlier["keep"].astype(bool)]
     lasted, now = gone["state"] != "closed", latest.reindex(gone["site"].astype(object).fillna(""))
+    message = gone["message"].astype(TEXT)
     gone = gone.assign(
         state="closed",
         closed=gone["closed"].fillna(now.set_axis(gone.index)),
-        message=gone["message"]
-        .astype(object)
-        .mask(lasted, gone["message"].astype(object) + WITHDRAWN),
+        # The first sentence says what was seen. The others would send a crew.
+        message=message.mask(
+            lasted, message.str.replace(r"(?<=\.) .*", "", regex=True) + WITHDRAWN
+        ),
     )
     return [alerts.assign(alert_id=ids), gone]

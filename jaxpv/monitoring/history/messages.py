@@ -82,7 +82,9 @@ def _finding(alert: Any) -> tuple[str, str]:
         ),
         "no_data": (
             f"It sent no usable curve after {day}, though its neighbours did.",
-            "Check its tracer and its connection.",
+            "Check its tracer and its connection."
+            if pd.isna(alert.inverter)
+            else "Check that it is still scanned, and its fuse and connectors.",
         ),
         "soiling": (
             f"Dirt or snow took {alert.size:.1f}% of the site's current, and mattered from {day} on.",

@@ -72,7 +72,7 @@ def outliers(
             (parts > np.maximum(least, SPREADS_IN_PART * spread[:-1])).any(axis=1)
             & (short > least / 2)
         )
-        for k in np.flatnonzero(far & (short > 2 * errors[at])):
+        for k in np.flatnonzero(far & (short > 2 * wary[at] * errors[at])):
             row, cause, loss = at[k], _PARTS[parts[k].argmax()], -np.expm1(-short[k])
             if cause == "recombination" and misread[row] > voltage_causes.EXPLAINED * parts[k, 1]:
                 cause = "sensor"

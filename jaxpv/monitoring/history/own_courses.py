@@ -13,6 +13,8 @@ from .shared_courses import WHOLE_YEARS, Common
 
 OWN_AGEING = 0.004
 """Of the power a year: how like units' slopes differ. A faster loss is a bend at the start."""
+APART, FAULTY_AGEING = 2.3, 4
+"""A unit whose slope is so many standard deviations from its like may be so many times further."""
 LARGE = 0.015
 """Of the power. A larger fault is followed again, with its own dependence on the light."""
 RAGGED = 0.05
@@ -53,6 +55,18 @@ def of_readings(record: Record, channel: int, values: np.ndarray) -> tuple[np.nd
     return known.worth * record.by_reading(values, weights), shape
 
 
+def _ageing_apart(course: Course, prior: np.ndarray) -> np.ndarray:
+    """The units whose loss a year, before its prior drew it in, was too fast for that prior."""
+    return course.sizes[:, 1] < -APART * np.sqrt(
+        np.maximum(prior**2 - course.covariance[:, 1, 1], 0)
+    )
+
+
+def _follow_again(course: Course, series: Series, rows: np.ndarray) -> None:
+    for whole, part in zip(course, follow(series.only(rows[series.row])), strict=True):
+        whole[rows] = part[rows]
+
+
 def own_courses(
     record: Record,
     channel: int,
@@ -84,6 +98,9 @@ def own_courses(
     scatter = np.full(len(units), known.scatter)
     series = Series(unit, years, values, shape, doubt + 0 * years, terms, *rows, scatter, began)
     course = follow(series)
+    if (unlike := _ageing_apart(course, priors[:, 0])).any():
+        priors[unlike, 0] *= FAULTY_AGEING
+        _follow_again(course, series, unlike)
     path = course.events(unit, years)
     large = (groupwise.count(np.abs(path) > LARGE, unit, len(units)) > 0) & (units["need"] > 1)
     large = (large & units["has_irradiance"]).to_numpy()
@@ -92,8 +109,7 @@ def own_courses(
         usual = np.nan_to_num(groupwise.mean(light, unit, len(units), np.abs(path)))
         terms[:, BY_SUN] = path * (light - usual[unit])
         series = series._replace(doubt=np.hypot(series.doubt, RAGGED * path))
-        for whole, part in zip(course, follow(series.only(large[unit])), strict=True):
-            whole[large] = part[large]
+        _follow_again(course, series, large)
         at_one_sun = np.clip(1 - course.effects[:, BY_SUN] * usual, 0.5, 2)
         course.sizes[:, 2:] *= at_one_sun[:, None]
         values = values + path * (at_one_sun[unit] - 1)

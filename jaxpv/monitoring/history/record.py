@@ -35,6 +35,8 @@ GHOST = 0.08
 """An input with under this share of its neighbours' current has only what leaks into it."""
 COVERED = 0.25
 """A fall in the logarithm of the current from which snow may have changed the curve's shape."""
+THIN_VEIL = 0.02
+"""A smaller fall is the sensor's noise, which would seem to show that a veil changes nothing."""
 FROST = 4.0
 """°C. In colder air, snow may lie on a module."""
 AMONG = 3
@@ -216,7 +218,8 @@ def _add_veil(record: Record) -> None:
     readings["covered"] = veil < groupwise.running_median(veil, unit, 10 * daily) - COVERED
     veil, turn = np.where(readings["covered"], np.nan, veil.clip(-1)), readings["round"].to_numpy()
     shared = np.nan_to_num(groupwise.median(veil, turn, len(record.rounds)))
-    record.rounds["veil"], readings["veil"] = shared, np.nan_to_num(veil - shared[turn])
+    readings["veil"] = np.nan_to_num(veil - shared[turn])
+    record.rounds["veil"] = np.minimum(shared + THIN_VEIL, 0)
 
 
 def arrange(screened: pd.DataFrame) -> Record:

@@ -16,6 +16,7 @@ from ..ranks import MAD
 from . import groupwise
 from .channels import LIGHT, VOLTAGE
 from .record import Record
+from .twins import FIRST
 
 OWN = np.array([0.007, 0.018, 0.045, 0.12, 0.28, 0.6])
 OWN_CHANCE = np.array([0.6, 0.18, 0.1, 0.06, 0.04, 0.02])
@@ -26,6 +27,8 @@ ASTRAY_CHANCE = 0.2
 """That a neighbour has a shadow or a fault of its own, and so says nothing of the sky."""
 SAME_LOSS = 0.25
 """A neighbour that is low twice running, and alike within this share, shows a fault and not the sky."""
+SAME_SUN = 2.0
+"""In hours. Within so long, roofs that face different ways keep their standing."""
 INDEPENDENT = 0.7
 """What each neighbour's word on the sky counts for, as they are measured against each other."""
 LEVELS = np.linspace(-0.1, 0.1, 21)
@@ -61,8 +64,8 @@ class Noise(NamedTuple):
         """For a loss of at least `least` between two runs of readings, against none."""
         before, after = (at[np.isfinite(self.values[at])] for at in (before, after))
         before, after = before[-REMEMBERED:], after[-LATEST:]
-        # A scan or two above many later ones are likelier freaks than those are a fault.
-        if not len(after) or len(before) < np.clip(len(after) - 1, 1, 3):
+        # One scan cannot show whether the string moves with its neighbours.
+        if not len(after) or len(before) < 2:
             return 0.0
         at, rungs = np.r_[before, after], np.log(1 / least) / np.log(RUNG)
         losses = np.r_[0, least * RUNG ** np.arange(rungs + 1)] / self.scale
@@ -83,25 +86,38 @@ def _normal(values: np.ndarray, spread: np.ndarray | float) -> np.ndarray:
     return np.exp(-0.5 * (values / spread) ** 2) / spread
 
 
+def _another_roof(record: Record, at: np.ndarray, low: np.ndarray) -> np.ndarray:
+    """Which of some readings are `low` with others of their scan, at an hour that is new to them."""
+    unit, turn = (record.readings[name].to_numpy()[at] for name in ("unit", "round"))
+    hour, size = record.by_reading(record.curves["hour"].to_numpy())[at], len(record.units)
+    sound = np.where(low, np.nan, hour)
+    earliest, latest = (groupwise.quantile(sound, unit, size, end)[unit] for end in (0, 1))
+    new = low & ((hour < earliest - SAME_SUN) | (hour > latest + SAME_SUN))
+    return new & (groupwise.count(new, turn, len(record.rounds))[turn] > 1)
+
+
 def noise_of(record: Record, channel: int, values: np.ndarray) -> Noise:
     """Weigh the sky of each scan. `values` are each reading's standing among its neighbours."""
     scale, sky = SCALES.get(channel, 1.0), np.zeros((len(values), len(SKY)))
     at = np.flatnonzero(np.isfinite(values) & ~record.of_reading("has_irradiance"))
     unit, turn = (record.readings[name].to_numpy()[at] for name in ("unit", "round"))
     size, earlier = len(record.units), groupwise.places(unit) < np.bincount(unit)[unit] - 2
-    off = values[at] - groupwise.median(values[at][earlier], unit[earlier], size)[unit]
+    first = earlier & (groupwise.places(unit) < FIRST)
+    off = values[at] - groupwise.median(values[at][first], unit[first], size)[unit]
     off = np.nan_to_num(off / scale)
     own = np.fmax(MAD * groupwise.median(np.abs(off[earlier]), unit[earlier], size), OWN[0])
     plain = _normal(off[:, None], np.hypot.outer(own[unit], SKY))
     astray = _normal(off, SHADOW)[:, None]
     fit = np.log((1 - ASTRAY_CHANCE) * plain + ASTRAY_CHANCE * astray + _FLOOR)
     alike = (np.abs(np.diff(off)) < -SAME_LOSS * off[1:]) & (np.diff(unit) == 0)
-    fit[np.r_[alike, False][: len(at)] | np.r_[False, alike][: len(at)]] = 0
+    alike = np.r_[alike, False][: len(at)] | np.r_[False, alike][: len(at)]
+    fit[alike] = 0
     others = np.column_stack([np.bincount(turn, one)[turn] for one in fit.T]) - fit
     # Of two strings, each only mirrors the other.
     others *= INDEPENDENT * (np.bincount(turn)[turn, None] > 2)
     chance = SKY_CHANCE * np.exp(others - others.max(axis=1, keepdims=True))
     sky[at] = chance / chance.sum(axis=1, keepdims=True)
+    sky[at[_another_roof(record, at, alike & (off < -SKY[2]))]] = SKY == SKY.max()
     return Noise(values, sky, scale)
 
 

@@ -15,6 +15,8 @@ DIRTY, CLEAN = 0.05, 0.03
 """A soiling alert opens at the first share of the current, and closes under the second."""
 SHORTEST_SPELL = pd.Timedelta(days=14)
 """Dirt or snow that went sooner is not worth a line once it has gone."""
+FEWEST_DAYS, DAILY = 3, pd.Timedelta(days=5)
+"""A site whose curves are closer together than that must be dirty on so many days."""
 SAME_SENSOR = pd.Timedelta(days=21)
 LEAST_ERROR = {LIGHT: 0.015, VOLTAGE: LOOSE}
 """Of the power. A smaller step is within a sensor's tolerance."""
@@ -42,7 +44,9 @@ def _dirt(soiling: pd.DataFrame) -> pd.DataFrame:
         spells[["site", "timestamp"]].first().join(spells[["closed", "loss"]].last(skipna=False))
     )
     found["loss"] = found["loss"].where(found["closed"].isna(), spells["loss"].max())
-    found = found[~(found["closed"] - found["timestamp"] < SHORTEST_SPELL)]
+    gap = soiling["timestamp"].groupby(site).diff().groupby(site).transform("median")
+    early = (gap[dirty].groupby(spell).first() < DAILY) & (spells.size() < FEWEST_DAYS)
+    found = found[~(found["closed"] - found["timestamp"] < SHORTEST_SPELL) & ~early]
     return found.assign(kind="soiling", cause="soiling", size=100 * found["loss"])
 
 

@@ -12,6 +12,8 @@ MOST_UNITS, FEWEST_SCANS = 64, 4
 """Pairs are compared in cohorts of up to this many units, which have been scanned this often."""
 LATEST = 2
 """These last scans are to be judged, so they have no part in choosing twins."""
+FIRST = 5
+"""A pair's usual difference is that of its first scans, before a fault of either."""
 ALIKE, CLOSE = 1.7, 0.012
 """A twin's difference strays by at most this many times the steadiest neighbour's, plus this."""
 
@@ -26,10 +28,16 @@ def _standings(table: np.ndarray) -> np.ndarray:
     """For values of shape (units, scans): each one's change against its twins."""
     apart = table[:, None] - table
     apart[np.diag_indices(len(table))] = np.nan
-    apart -= _middle(apart[:, :, :-LATEST], 2)
-    earlier = np.abs(apart[:, :, :-LATEST])
-    seen = np.isfinite(earlier).sum(axis=2, keepdims=True) >= FEWEST_SCANS - LATEST
-    strays = np.where(seen, _middle(earlier, 2, 0.6), np.nan)
+    place = np.cumsum(np.isfinite(apart[:, :, :-LATEST]), axis=2)
+    apart -= _middle(np.where(place <= FIRST, apart[:, :, :-LATEST], np.nan), 2)
+    earlier = apart[:, :, :-LATEST]
+    # A fault of long standing moves a pair apart for good, but hardly from one scan to the next.
+    last = np.maximum.accumulate(np.isfinite(earlier) * np.arange(earlier.shape[2]), axis=2)
+    moves = earlier[:, :, 1:] - np.take_along_axis(earlier, last[:, :, :-1], 2)
+    strays = np.fmin(
+        _middle(np.abs(earlier - _middle(earlier, 2)), 2, 0.6), _middle(np.abs(moves), 2, 0.6)
+    )
+    strays = np.where(place[:, :, -1:] >= FEWEST_SCANS - LATEST, strays, np.nan)
     # A twin that has died, or that missed a scan, leaves its place to the next best.
     strays = np.where(np.isfinite(apart), strays, np.nan)
     twin = strays <= ALIKE * np.fmin.reduce(strays, axis=1, keepdims=True) + CLOSE
