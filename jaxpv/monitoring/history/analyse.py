@@ -16,6 +16,7 @@ from .site_alerts import site_alerts, soiling_table
 from .states import unit_states
 from .trend_tables import rates_table, trends_table
 from .unit_table import losses, unit_soiling, unit_table
+from .worth_a_visit import alerting
 
 _WORDS = (
     *(*IDENTITY, "product", "parameter", "method", "message"),
@@ -65,7 +66,7 @@ def analyse(
     )
     raised = still_open(earlier, record.units)
     found = stacked(
-        [diagnosis.alerting(record, history, states, faults, settings, raised), spell_alerts(runs)]
+        [alerting(record, history, states, faults, settings, raised), spell_alerts(runs)]
     )
     odd = outliers(record, history, states, found[found["end"] < 0], settings.outlier_size / 100)
     soiling, lost = soiling_table(record, history), losses(record, states, runs)

@@ -5,7 +5,7 @@ its own, as from a roof that no neighbour shares; the scan's, as from clouds tha
 inverter goes through its inputs; and now and then a shadow. Its earlier scans tell the first, and
 its neighbours the second. Each takes one of a few sizes, and the odds are summed over all of them.
 
-Sizes are shares of the power, as they are for current. Other channels have a `Noise.scale`.
+Sizes are shares of the power, as they are for current. Other channels have `SCALES`.
 """
 
 from typing import NamedTuple
@@ -23,6 +23,7 @@ OWN_CHANCE = np.array([0.6, 0.18, 0.1, 0.06, 0.04, 0.02])
 SKY, SKY_CHANCE = np.array([0, 0.02, 0.05, 0.13, 0.3]), np.array([0.7, 0.1, 0.1, 0.07, 0.03])
 """The standard deviations that a string's own noise and a scan's may have, and how often."""
 SHADOW, SHADOW_MEAN, SHADOW_CHANCE = 0.2, -0.06, 0.03
+"""The standard deviation and the mean of what a shadow or a freak reading does, and how often."""
 ASTRAY_CHANCE = 0.2
 """That a neighbour has a shadow or a fault of its own, and so says nothing of the sky."""
 SAME_LOSS = 0.25
@@ -117,7 +118,7 @@ def noise_of(record: Record, channel: int, values: np.ndarray) -> Noise:
     others *= INDEPENDENT * (np.bincount(turn)[turn, None] > 2)
     chance = SKY_CHANCE * np.exp(others - others.max(axis=1, keepdims=True))
     sky[at] = chance / chance.sum(axis=1, keepdims=True)
-    sky[at[_another_roof(record, at, alike & (off < -SKY[2]))]] = SKY == SKY.max()
+    sky[at[_another_roof(record, at, alike & (off < -SKY[2]))]] = SKY.max() == SKY
     return Noise(values, sky, scale)
 
 

@@ -6,10 +6,10 @@ import pandas as pd
 from ..settings import TrendSettings
 from . import groupwise
 from .channels import LIGHT, VOLTAGE
-from .diagnosis import ALLOWANCE
 from .following import History
 from .record import Record
 from .shared_courses import LOOSE
+from .worth_a_visit import ALLOWANCE
 
 DIRTY, CLEAN = 0.05, 0.03
 """A soiling alert opens at the first share of the current, and closes under the second."""
