@@ -93,8 +93,6 @@ def identify(
         state="closed",
         closed=gone["closed"].fillna(now.set_axis(gone.index)),
         # The first sentence says what was seen. The others would send a crew.
-        message=message.mask(
-            lasted, message.str.replace(r"(?<=\.) .*", "", regex=True) + WITHDRAWN
-        ),
+        message=message.mask(lasted, message.str.replace(r"\. .*", ".", regex=True) + WITHDRAWN),
     )
     return [alerts.assign(alert_id=ids), gone]
