@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from .native_form import floats
+from .native_form import floats, put
 
 POSSIBLE = {
     # A pyranometer reads a little below zero at night; the edge of a cloud adds to full sunlight.
@@ -40,7 +40,7 @@ def without_impossible(table: pa.Table) -> tuple[pa.Table, dict[str, np.ndarray]
             if (bad := (values < low) | (values > high)).any():
                 found[name] = bad
                 kept = pa.array(np.where(bad, np.nan, values), from_pandas=True)
-                table = table.set_column(table.column_names.index(name), name, kept)
+                table = put(table, name, kept)
     return table, found
 
 

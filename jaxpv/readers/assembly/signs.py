@@ -5,6 +5,7 @@ import pyarrow as pa
 
 from ...data.native_form import put
 from ...data.points import as_lists, flatten
+from ..meaning.shapes import LIT
 
 _FAR_END = 0.93
 """Points beyond this share of the lowest voltage are near open circuit, if leads are swapped."""
@@ -15,8 +16,6 @@ In true reverse bias it stays level or grows.
 """
 _AT_ZERO = 0.1
 """Points within this share of the range of voltage from 0 V give the current at short circuit."""
-_LIT = 0.03
-"""In the light, the current at 0 V is over this share of its range, even far past Voc."""
 _CLEAR_RISE = 0.35
 """A correlation of I with V above this is taken as a rise; noise alone gives about 0."""
 _END_TO_END = 0.8
@@ -68,7 +67,7 @@ def _flips(v: np.ndarray, i: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarra
     first, last = mean(i, v == each(low)), mean(i, v == each(high))
     # A sweep that runs well past Voc, or as far each way, is told by its current at 0 V.
     at_zero = mean(i, np.abs(v) < each(_AT_ZERO * (high - low)))
-    lit = (np.abs(at_zero) > _LIT * (most - least)) & (np.abs(rise) > _CLEAR_RISE)
+    lit = (np.abs(at_zero) > LIT * (most - least)) & (np.abs(rise) > _CLEAR_RISE)
     dies_below = (mean(i, v < each(_FAR_END * low)) / at_zero < _DIED_AWAY) & (-low > high / 2)
     steeper_below = np.abs(first - at_zero) > np.abs(last - at_zero)
     mirrored |= lit & dies_below & steeper_below & (last / at_zero > _DIED_AWAY)

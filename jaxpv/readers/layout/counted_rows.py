@@ -14,6 +14,7 @@ from ...errors import InputError
 from ..parsing.cell_kinds import Row, at, is_number
 from ..parsing.labels import parse_label
 from ..parsing.units import parse_unit
+from ..parsing.vocabulary import POINT_ROLES
 from .rows import Rows, RowStream
 from .sums import without_sums
 from .totals import without_totals
@@ -26,7 +27,6 @@ _MOST_NAMES = 6
 """A header with more labels than this over the points names each, and so needs no count."""
 _SURE_VOTES, _SURE_SHARE = 3, 0.9
 """The curves, and their share, whose shapes must agree on which numbers are the currents."""
-_POINTS = ("voltage", "current")
 _Cells = TypeVar("_Cells", Row, np.ndarray)
 
 
@@ -112,12 +112,12 @@ def _current_leads(curves: list[np.ndarray], in_turn: bool) -> list[bool]:
 def _labels(layout: Counted, votes: list[bool], notes: list[str]) -> list[str]:
     """Labels for the two lists: those of the header, or else what the shapes suggest."""
     texts = (re.sub(r"(?i)\bI\W?[VU]\b", "", text) for text in layout.header[layout.start :])
-    named = [label for label in map(parse_label, texts) if label.role in _POINTS][:2]
-    if {label.role for label in named} == set(_POINTS):
+    named = [label for label in map(parse_label, texts) if label.role in POINT_ROLES][:2]
+    if {label.role for label in named} == set(POINT_ROLES):
         return [n.text if n.unit and not n.aside else str(n.role) for n in named]
     leads = 2 * sum(votes) > len(votes)
     sure = votes.count(leads) >= max(_SURE_VOTES, _SURE_SHARE * len(votes))
-    roles = _POINTS[::-1] if leads else _POINTS
+    roles = POINT_ROLES[::-1] if leads else POINT_ROLES
     notes.append(
         f"{'' if sure else 'warning: '}by their shape, the points have the {roles[0]} first, in V "
         f"and A. If not, give --column {roles[1]}={layout.start + 1} "

@@ -14,12 +14,11 @@ from ..parsing.cell_kinds import (
     is_packed,
 )
 from ..parsing.labels import header_voltages, parse_label
-from ..parsing.vocabulary import BY_UNIT
+from ..parsing.vocabulary import BY_UNIT, POINT_ROLES
 from .heading import COLUMN_KEY, FEWEST_ROWS, Watcher, counts_rows
 
 _STATED_FIGURE = re.compile(r"[:=] *[-+]?[\d.,]+ *[mµu]?[VAW]$")
 """The end of 'Voc: 40 V', whose unit does not make it the label of a column."""
-_POINTS = ("voltage", "current")
 
 
 def voltage_runs_down(corner: str, below: Sequence[str]) -> bool:
@@ -30,7 +29,7 @@ def voltage_runs_down(corner: str, below: Sequence[str]) -> bool:
 
 def curve_watcher(options: ReadOptions) -> Watcher:
     """Recognises the header of a table of curves."""
-    told = {str(options.columns[r]).strip().casefold() for r in _POINTS if r in options.columns}
+    told = {str(options.columns[r]).strip().casefold() for r in POINT_ROLES if r in options.columns}
 
     def watch(row: Row, below: Sequence[Row]) -> list[int]:
         if any(is_many(cell) for cell in row if len(cell) > LONG_CELL):
@@ -46,10 +45,10 @@ def curve_watcher(options: ReadOptions) -> Watcher:
         if numeric or is_fact(row) or keyed or COLUMN_KEY.fullmatch(row[0]):
             return []
         labels = [parse_label(cell) for cell in row]
-        points = [k for k, label in enumerate(labels) if label.role in _POINTS]
+        points = [k for k, label in enumerate(labels) if label.role in POINT_ROLES]
         chosen = [k for k, c in enumerate(row) if c.casefold() in told and not is_number(c)]
         by_name = any(labels[k].rank < BY_UNIT for k in points)
-        if chosen or by_name or {labels[k].role for k in points} == set(_POINTS):
+        if chosen or by_name or {labels[k].role for k in points} == set(POINT_ROLES):
             return chosen or points
         packed = {k for later in below for k, cell in enumerate(later) if is_packed(cell)}
         return sorted(k for k in packed if k < len(row) == len(below[0]))

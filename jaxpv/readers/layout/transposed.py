@@ -11,6 +11,7 @@ from ...errors import InputError
 from ..parsing.cell_kinds import Row, is_number
 from ..parsing.labels import parse_label
 from ..parsing.units import parse_unit
+from ..parsing.vocabulary import POINT_ROLES
 from .captions import Fact, facts_in
 from .sheet import Sheet, positional, with_lasting
 
@@ -22,7 +23,6 @@ _HEAD_ROWS = 200
 """The rows in which voltages and currents must be seen to take turns."""
 _CAPTION_ROWS = 100
 """The earlier rows kept with each new line of caption, which bounds memory."""
-_POINTS = ("voltage", "current")
 _SYMBOL = re.compile(r"(?i)([vui])(?![ _]?m?(?:oc|sc|mp|pp|ax))[ _]?([a-z]{2,5})\b(.*)")
 """A symbol with a subscript of the maker's own, such as VOpc, but not a key point, such as Voc."""
 _COMPUTED = re.compile(r"(?i)stc|[ck]orr(?!iente)|transl|nom|norm|fit")
@@ -60,7 +60,7 @@ def _run(row: Row) -> _Run | None:
         computed = bool(_COMPUTED.search(label))
         if parse_label(label).role is None and (symbol := _SYMBOL.fullmatch(label)):
             label, subscript = symbol[1] + symbol[3], symbol[2].lower()
-        if (role := parse_label(label).role) in _POINTS:
+        if (role := parse_label(label).role) in POINT_ROLES:
             return _Run(role, label, subscript, name, computed, row[k + 1 :])
     return None
 
@@ -68,7 +68,7 @@ def _run(row: Row) -> _Run | None:
 def _wanted(head: Sequence[Row]) -> tuple[list[_Run], set[str]]:
     """The rows of points at the top, measured ones if there are any, and their subscripts."""
     runs = [run for row in head[:_HEAD_ROWS] if (run := _run(row))]
-    volts, amps = ({run.subscript for run in runs if run.role == role} for role in _POINTS)
+    volts, amps = ({run.subscript for run in runs if run.role == role} for role in POINT_ROLES)
     subscripts = (volts & amps) | {""}
     runs = [run for run in runs if run.subscript in subscripts]
     return [run for run in runs if not run.computed] or runs, subscripts
@@ -78,11 +78,11 @@ def lies_sideways(head: Sequence[Row]) -> bool:
     """Whether rows of voltage and of current take turns."""
     roles = [run.role for run in _wanted(head)[0]]
     pairs = len(roles) // 2
-    return set(roles[:2]) == set(_POINTS) and roles[: 2 * pairs] == roles[:2] * pairs
+    return set(roles[:2]) == set(POINT_ROLES) and roles[: 2 * pairs] == roles[:2] * pairs
 
 
 def _sheet(runs: dict[str, _Run], line: int, facts: list[Fact]) -> Sheet:
-    both = [runs[role] for role in _POINTS]
+    both = [runs[role] for role in POINT_ROLES]
     size = max(len(run.numbers) for run in both)
     padded = ([*run.numbers, *[""] * (size - len(run.numbers))] for run in both)
     points = positional([pa.array(cells, pa.string()) for cells in padded], pa.repeat(line, size))
@@ -108,7 +108,7 @@ def _pairs(
             break
         else:
             runs[run.role], waiting = run, line
-            if len(runs) == len(_POINTS):
+            if len(runs) == len(POINT_ROLES):
                 yield facts_in(above), runs, line
                 # Further rows of currents share the voltages above them.
                 runs = {"voltage": runs["voltage"]} if run.role == "current" else {}

@@ -14,11 +14,10 @@ from ..parsing import cells, lists
 from ..parsing.dates import looks_like_dates
 from ..parsing.labels import Label, header_voltages, parse_label
 from ..parsing.units import Unit
-from ..parsing.vocabulary import BY_UNIT, LOOSE
+from ..parsing.vocabulary import BY_UNIT, LOOSE, POINT_ROLES
 from .columns import SAMPLE_ROWS, Columns, given_unit
 from .point_columns import find_pairs
 
-_POINTS = ("voltage", "current")
 _FIRST_NUMBER = re.compile(r"(?<![a-z])[-+.]?\d")
 _BETWEEN_NAMES = re.compile(r"[^\w()\[\]/²µ]+|(?<=[\w)\]])/(?=[VUIJ])")
 _FEW_POINTS = 5
@@ -61,7 +60,9 @@ def _rows_as_lists(voltage: np.ndarray, current: np.ndarray) -> tuple[pa.Array, 
 def _units_among(columns: Columns, labels: list[Label]) -> tuple[Unit | None, Unit | None]:
     """The units of voltage and current that the options, or else some labels, give."""
     found = {label.unit.quantity: label.unit for label in labels if label.unit}
-    voltage, current = (given_unit(columns.options, role) or found.get(role) for role in _POINTS)
+    voltage, current = (
+        given_unit(columns.options, role) or found.get(role) for role in POINT_ROLES
+    )
     return voltage, current
 
 
@@ -75,7 +76,7 @@ def _voltages_in_header(columns: Columns) -> Layout | None:
         current = columns.matrix(batch, volts)
         return _rows_as_lists(np.broadcast_to(list(volts.values()), current.shape), current)
 
-    if 0 not in volts and corner.role in (None, *_POINTS):
+    if 0 not in volts and corner.role in (None, *POINT_ROLES):
         role = "timestamp" if looks_like_dates(names, counts=False) else "curve_id"
         if all(label.role != role for label in columns.labels):
             columns.labels[0] = corner._replace(role=role, rank=LOOSE, unit=None, aside="")
@@ -107,10 +108,10 @@ def _packed_names(columns: Columns, k: int, cell: str) -> list[Label]:
     keys = " ".join(re.findall(lists.QUOTED_KEY, cell[:_KEYS_WITHIN])[:2])
     title = re.sub(r"(?i)\bI\W?[VU]\b", "", columns.labels[k].text)  # I-V says nothing of order.
     for text in (keys, _FIRST_NUMBER.split(cell)[0], title):
-        labels = [n for n in map(parse_label, _BETWEEN_NAMES.split(text)) if n.role in _POINTS]
+        labels = [n for n in map(parse_label, _BETWEEN_NAMES.split(text)) if n.role in POINT_ROLES]
         if len(labels) == 2:
             return labels
-    return [columns.labels[k]] if columns.told.intersection(_POINTS) else []
+    return [columns.labels[k]] if columns.told.intersection(POINT_ROLES) else []
 
 
 def _packed(columns: Columns) -> Layout | None:
@@ -186,7 +187,7 @@ def _in_pairs(columns: Columns) -> Layout:
     whole = lists.holds_lists(sample) or (columns.sheet.typed and pa.types.is_null(sample.type))
     used = {*volts, *amps}
     if not (whole or columns.native):
-        used |= {k for k, label in enumerate(columns.labels) if label.role in _POINTS}
+        used |= {k for k, label in enumerate(columns.labels) if label.role in POINT_ROLES}
     if not whole and (sweep := _column_per_point(columns, pairs)):
         return Layout([sweep], used, True, "a row per curve, a pair of columns per point")
     names: list[str | None] = [*_sweep_names(columns, pairs)] if len(pairs) > 1 else [None]
@@ -201,6 +202,6 @@ def _in_pairs(columns: Columns) -> Layout:
 def find_layout(columns: Columns) -> Layout:
     """How the sheet holds its curves."""
     named = {label.role for label in columns.labels if label.rank < BY_UNIT}
-    if named.issuperset(_POINTS):
+    if named.issuperset(POINT_ROLES):
         return _in_pairs(columns)
     return _voltages_in_header(columns) or _packed(columns) or _in_pairs(columns)

@@ -16,7 +16,7 @@ _SMOOTH = 0.08
 """A signal's median step is below this share of its range. That of noise is about 0.2."""
 _TANGLED = 5
 """Sorted by voltage, merged curves zigzag: their path is over this many times that in time."""
-_LIT = 0.03
+LIT = 0.03
 """In the light, the current at 0 V is over this share of its range, even far past Voc."""
 _NEAR_AXIS = 0.15
 """A curve shows its Isc or Voc if it comes within this share of the other one of an axis."""
@@ -69,7 +69,7 @@ def shape_of(v: np.ndarray, i: np.ndarray) -> Shape:
         return Shape(wrong=bool(smooth), peak=peak)
     tangled = bool(smooth and np.abs(np.diff(i)).sum() > _TANGLED * steps.sum())
     i_sc, generating = np.sort(i[np.argsort(np.abs(v))[:3]])[1], v[(i > 0) & (v > 0)]
-    if tangled or i_sc < _LIT * span or not len(generating):
+    if tangled or i_sc < LIT * span or not len(generating):
         return Shape(True, tangled, peak)
     reach = generating[-1]
     starts, ends = v[0] < _NEAR_AXIS * reach, i[v >= reach].min() < _NEAR_AXIS * i_sc

@@ -11,7 +11,7 @@ from . import vocabulary as known
 from .units import SOME_DENSITY, Unit, parse_unit, plain
 from .vocabulary import BY_UNIT, KNOWN, LOOSE, PLAIN, QUANTITIES, USUAL
 
-_LONGEST = 120
+LONGEST_LABEL = 120
 """Longer text is prose or data rather than a label, and is spared the patterns."""
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _DATE_FORM = re.compile(r"(?i)\s(?=\S*(?:yy|hh:))[ymdhst:/. -]+$")
@@ -126,7 +126,7 @@ def _loose_role(words: list[str]) -> tuple[str | None, list[str]]:
 
 def names_a_key_point(text: str) -> bool:
     """Whether a label is that of a figure such as Voc or J_MPP."""
-    return bool(_KEY_POINT.match("".join(_words(text[:_LONGEST]))))
+    return bool(_KEY_POINT.match("".join(_words(text[:LONGEST_LABEL]))))
 
 
 def names_a_sensor(words: Sequence[str]) -> bool:
@@ -163,7 +163,7 @@ def _understand(text: str, name: str, unit: Unit | None, aside: str) -> Label:
 @lru_cache(maxsize=4096)
 def parse_label(text: str) -> Label:
     """Work out a label's role and unit."""
-    if len(text) > _LONGEST:
+    if len(text) > LONGEST_LABEL:
         return Label(text, None, LOOSE, None, "", ())
     name, unit, aside = _without_unit(text)
     label = _understand(text, name, unit, aside)

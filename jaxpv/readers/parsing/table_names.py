@@ -5,7 +5,7 @@ from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
-from .labels import parse_label
+from .labels import LONGEST_LABEL, parse_label
 from .units import Unit, parse_unit, plain
 from .vocabulary import PLAIN
 
@@ -60,8 +60,6 @@ _OF_TEMPERATURE = re.compile(
 )
 _COEFFICIENT_OF = {"i_sc": "alpha_sc", "v_oc": "beta_voc"}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_LONGEST = 120
-"""Longer text is prose or data rather than a label, and is spared the patterns."""
 _REMARKS = re.compile(
     r"(notes?|comments?|remarks?|description|bemerkung|kommentar|notas?|id|no|nr|row|index|label"
     r"|manufacturer|maker|brand|technology|name|site|inverter|product|date|timestamp|unnamed\d+"
@@ -100,7 +98,7 @@ def _meaning(text: str, wanted: tuple[str, ...]) -> str | None:
 @lru_cache(maxsize=4096)
 def heading_of(text: str, wanted: tuple[str, ...]) -> Heading | None:
     """Which of some columns a label names, whatever its case, spaces and language."""
-    if len(text) > _LONGEST:
+    if len(text) > LONGEST_LABEL:
         return None
     name, inner = _BRACKETS.sub(" ", text), _BRACKETS.findall(text)
     unit = next(filter(None, map(parse_unit, inner)), None)

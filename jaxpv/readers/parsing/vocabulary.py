@@ -3,6 +3,7 @@
 NATIVE, USUAL, PLAIN, LOOSE, BY_UNIT = range(5)
 """How surely a label names its role, from our own column name down to nothing but a unit."""
 
+POINT_ROLES = ("voltage", "current")
 QUANTITIES = {
     "voltage": "voltage",
     "current": "current",
