@@ -1,4 +1,4 @@
-"""What the benchmarks share: curves of real modules, the first release, a stopwatch and tables."""
+"""What the benchmarks share: curves of real modules, the last release, a stopwatch and tables."""
 
 import argparse
 import os
@@ -16,8 +16,10 @@ import pvlib
 FIVE = ["photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth"]
 JAXPV = (sys.executable, "-m", "jaxpv")
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "abc1b6d"
-"""The commit of the first release, which is measured beside the checkout."""
+RELEASE = "82ba1bb"
+"""The commit of the last release, which is measured beside the checkout."""
+RELEASE_PYTHON = Path(os.environ.get("JAXPV_RELEASE_PYTHON", ROOT / ".venv-release/bin/python"))
+"""A Python with JAX 0.10, on which that release is fastest. `make bench` installs it."""
 DATA = Path(os.environ.get("JAXPV_TEST_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 
 
@@ -88,8 +90,13 @@ def measured(*command, **options):
 
 
 def versions(scratch):
-    """The folders from which to import the checkout and, given its history, the first release."""
+    """The folders from which to import the checkout and, given its history, the last release."""
     release = scratch / RELEASE
+    if not RELEASE_PYTHON.exists():
+        print(
+            f"\nThere is no {RELEASE_PYTHON}, so {RELEASE} is left out. Run make .venv-release/ready."
+        )
+        return {"now": ROOT}
     if not release.exists():
         archive = subprocess.run(
             ["git", "archive", RELEASE, "jaxpv"], cwd=ROOT, capture_output=True
@@ -100,6 +107,11 @@ def versions(scratch):
         release.mkdir()
         subprocess.run(["tar", "-x"], input=archive.stdout, cwd=release, check=True)
     return {"now": ROOT, RELEASE: release}
+
+
+def python_of(version):
+    """The interpreter that runs one of `versions`."""
+    return RELEASE_PYTHON if version == RELEASE else sys.executable
 
 
 def environment(root, cache):
@@ -123,7 +135,7 @@ def in_each_version(scratch, function, *arguments):
         # Only warm calls are timed, so each version may keep its kernels from part to part.
         kept = {"JAX_COMPILATION_CACHE_DIR": str(scratch / f"kernels-{name}")}
         kept["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
-        command = [sys.executable, "-c", program, root, call, answer]
+        command = [python_of(name), "-c", program, root, call, answer]
         subprocess.run(command, env=environment(root, scratch) | kept, check=True)
         found[name] = pickle.loads(answer.read_bytes())
     return found

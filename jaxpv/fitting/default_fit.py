@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from ..circuits.models import SINGLE_DIODE
 from ..runtime.device import Device, share_out
@@ -12,7 +11,7 @@ from ..runtime.kernels import Build
 from .auto import DOUBTFUL_RMSE
 from .curve import ACCEPTED, NO_FIT, Needs
 from .one_pass import FITTED, SCREENED, first_pass, second_pass
-from .padding import least_work, pad
+from .padding import Points, as_slice, least_work
 
 FEW = 16
 """On a CPU, up to this many curves are fitted singly, by programs that compile in haste."""
@@ -41,28 +40,29 @@ def fit_by_default(
     devices: list[Device],
     needs: Needs,
     search: bool,
-    lists: pa.Table,
-    rows: np.ndarray,
+    padded: Callable[[np.ndarray], Points],
+    count: int,
     width: int,
     limits: np.ndarray | None,
 ) -> dict[str, np.ndarray]:
-    """The columns of some `rows` of `lists`, which all pad to `width`.
+    """The columns of `count` curves, which all pad to `width`.
 
     Args:
         search: Whether a curve that fits badly gets further starts. A dark one gets them anyway.
-        limits: From `limits_per_curve` for those rows, if the user has set any.
+        padded: From the numbers of some curves, in rising order, to their points.
+        limits: From `limits_per_curve` for the curves, if the user has set any.
     """
     work, on_cpu = least_work(width), devices[0].device.platform == "cpu"
     full = max(1, min(device.points for device in devices) // work)
     turns = TURNS["cpu" if on_cpu else "gpu"]
-    table = np.empty((_HARD + 1 + len(SINGLE_DIODE.names), len(rows)))
+    table = np.empty((_HARD + 1 + len(SINGLE_DIODE.names), count))
 
     def run(program: Callable[..., Any], which: np.ndarray, size: int) -> None:
         first = program is first_pass
 
         def on_chunk(device: Device, some: np.ndarray) -> None:
             chunk: tuple[Any, ...] = (
-                pad(_chosen(lists, rows[some]), width),
+                padded(some),
                 None if limits is None else limits[some],
             )
             if not first:
@@ -74,12 +74,12 @@ def fit_by_default(
             static = (device.mixed, turns[not first] if size > 1 else 1)
             build = Build(whole=True, hasty=size == 1 and width <= 1024)
             found = device.map(program, static, needs, *chunk, work=work, build=build, most=size)
-            table[: found.shape[1], _as_slice(some)] = found.T
+            table[: found.shape[1], as_slice(some)] = found.T
 
         chunks = [which[start : start + size] for start in range(0, len(which), size)]
         list(share_out(devices, on_chunk, chunks))
 
-    run(first_pass, np.arange(len(rows)), chunk_rows(devices[0], len(rows), full))
+    run(first_pass, np.arange(count), chunk_rows(devices[0], count, full))
     if len(hard := np.flatnonzero(table[_HARD])):
         size = chunk_rows(devices[0], len(hard), max(1, full // HARD_SHARE))
         first = dict(zip(FITTED + SCREENED, table, strict=False))
@@ -87,15 +87,6 @@ def fit_by_default(
         wide = (search & ~close) | (first["dark"] == 1)
         run(second_pass, hard, size)
     return _columns(table, limits)
-
-
-def _as_slice(rows: np.ndarray) -> Any:
-    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows
-
-
-def _chosen(lists: pa.Table, rows: np.ndarray) -> pa.Table:
-    which = _as_slice(rows)
-    return lists[which] if isinstance(which, slice) else lists.take(rows)
 
 
 def _columns(table: np.ndarray, limits: np.ndarray | None) -> dict[str, np.ndarray]:

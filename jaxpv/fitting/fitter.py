@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ from .knee import gap_at_knee
 from .limits import check_for_groups, checked_limits, limitable, limits_per_curve
 from .methods import LOCAL, Method
 from .objectives import objective_named
-from .padding import bucket_of, least_work, pad
+from .padding import bucket_of, least_work, pad, pad_some
 from .screening import inspect
 from .settings import FitSettings
 from .two_stage import diodes_in_order, in_two_stages
@@ -158,7 +158,10 @@ class Fitter:
             rows, limits = np.flatnonzero(widths == width), None
             if self.limits or self.model.without:
                 limits = limits_per_curve(self.model, self.limits, thermal[rows])
-            found = fit_by_default(self.devices, self.needs, search, lists, rows, width, limits)
+            padded = partial(pad_some, lists, rows, width)
+            found = fit_by_default(
+                self.devices, self.needs, search, padded, len(rows), width, limits
+            )
             filled.append((rows, found))
         return filled
 

@@ -1,6 +1,6 @@
 """Ragged Arrow lists to sorted, padded arrays in a few fixed shapes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -46,6 +46,17 @@ def _unsorted(voltage: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     np.less_equal(voltage[1:], voltage[:-1], out=falls[1:])
     falls[starts] = False
     return filled[np.logical_or.reduceat(falls, starts)]
+
+
+def as_slice(rows: np.ndarray) -> Any:
+    """Rising row numbers as a slice, which needs no copy, if they have no gap."""
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows
+
+
+def pad_some(curves: pa.Table, rows: np.ndarray, width: int, some: np.ndarray) -> Points:
+    """`pad` for the curves in `rows[some]`."""
+    which = as_slice(rows[some])
+    return pad(curves[which] if isinstance(which, slice) else curves.take(which), width)
 
 
 def pad(curves: pa.Table, width: int) -> Points:

@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-IN_ONE_PASS = ContextVar("in_one_pass", default=False)
-"""Set while tracing for a compiler that vectorises such a reduction. Others run it far slower."""
+ON_CPU = ContextVar("on_cpu", default=True)
+"""Whether the program that is being traced is for a CPU."""
 
 
 class Reduction(NamedTuple):
@@ -52,13 +52,15 @@ def _masked(values: Array, where: Array | None, otherwise: float) -> Array:
 
 def together(*reductions: Reduction) -> tuple[Array, ...]:
     """The results of some reductions, whose values have one shape."""
-    if len(reductions) == 1 or not IN_ONE_PASS.get():
+    if len(reductions) == 1:
         return tuple(one.alone(one.values, axis=-1) for one in reductions)
+    summed = [one.combine is jax.lax.add for one in reductions]
+    add = _nested_add if ON_CPU.get() else jax.lax.add
+    rules = [add if is_sum else one.combine for one, is_sum in zip(reductions, summed, strict=True)]
 
     def combine(first: tuple[Array, ...], second: tuple[Array, ...]) -> tuple[Array, ...]:
-        return tuple(one.combine(a, b) for one, a, b in zip(reductions, first, second, strict=True))
+        return tuple(rule(a, b) for rule, a, b in zip(rules, first, second, strict=True))
 
-    summed = [one.combine is jax.lax.add for one in reductions]
     operands, identities = [], []
     for one, is_sum in zip(reductions, summed, strict=True):
         identity = np.array(one.identity, one.values.dtype)
@@ -71,6 +73,15 @@ def together(*reductions: Reduction) -> tuple[Array, ...]:
         result if is_sum else _ordered(result).view(one.values.dtype)
         for one, is_sum, result in zip(reductions, summed, found, strict=True)
     )
+
+
+def _nested_add(a: Array, b: Array) -> Array:
+    """a + b, as a reduction of its own.
+
+    XLA's CPU compiler reorders the adds of a plain sum, and so vectorises it, but not those of a
+    reduction with several operands. `bench_fit.py` shows if a new compiler undoes this.
+    """
+    return jnp.sum(jnp.where(jax.lax.iota(jnp.int32, 2) == 0, a, b))
 
 
 def _ordered(bits: Any) -> Any:

@@ -7,12 +7,8 @@ from typing import Any, NamedTuple
 
 import jax
 
-from ..optimize.reductions import IN_ONE_PASS
+from ..optimize.reductions import ON_CPU
 from . import kernel_cache
-
-_WITH_LOOP_EMITTER = jax.__version_info__ < (0, 11)
-"""Whether XLA's CPU compiler still has the emitter that vectorises a reduction of many operands.
-It also compiles in half the time of its successor."""
 
 
 class Build(NamedTuple):
@@ -34,9 +30,9 @@ def compiler_options(platform: str, build: Build) -> dict[str, Any]:
     if platform != "cpu":
         return {}
     options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-    if _WITH_LOOP_EMITTER and not build.plain:
+    if not build.plain:
         # Each core has a chunk of its own, so a kernel gains nothing by spreading over them.
-        options |= {"xla_cpu_use_fusion_emitters": False, "xla_cpu_multi_thread_eigen": False}
+        options["xla_cpu_multi_thread_eigen"] = False
     return options | ({"xla_backend_optimization_level": 0} if build.hasty else {})
 
 
@@ -50,11 +46,11 @@ class Kernel:
             def on(*row: Any) -> Any:
                 return function(*static, shared, *row)
 
-            token = IN_ONE_PASS.set(platform != "cpu" or (_WITH_LOOP_EMITTER and not build.plain))
+            token = ON_CPU.set(platform == "cpu")
             try:
                 return on(*rows) if build.whole else jax.vmap(on)(*rows)
             finally:
-                IN_ONE_PASS.reset(token)
+                ON_CPU.reset(token)
 
         over_rows.__name__ = getattr(function, "__name__", "kernel").strip("_<>")
         self.jitted = jax.jit(over_rows)

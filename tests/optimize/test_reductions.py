@@ -8,15 +8,15 @@ from jaxpv.optimize import reductions as r
 from jaxpv.optimize.linear import gram, gram_with, solve_free
 
 
-@pytest.mark.parametrize("in_one_pass", [False, True])
-def test_reductions_together_match_numpy(in_one_pass):
+@pytest.mark.parametrize("on_cpu", [False, True])
+def test_reductions_together_match_numpy(on_cpu):
     x = np.random.default_rng(0).normal(size=(3, 9)).astype(np.float32) + np.float32(
         [[-9], [0], [9]]
     )
     some = np.arange(27).reshape(3, 9) % 2 == 0
 
     def reduced(x):
-        r.IN_ONE_PASS.set(in_one_pass)
+        r.ON_CPU.set(on_cpu)
         masked = (kind(x, some) for kind in (r.total, r.highest, r.lowest))
         return r.together(*masked, r.count(jax.numpy.asarray(some), x), r.highest(x, some, 0))
 
@@ -46,12 +46,7 @@ def test_gram_matrices_and_their_batched_solves_match_numpy():
         assert most == one[0].max() and not x[~used].any()
 
 
-def test_reductions_share_a_pass_only_when_asked():
-    def program():
-        traced = jax.make_jaxpr(lambda x: r.together(r.total(x), r.total(x * x)))
-        return [equation.primitive.name for equation in traced(np.ones(3)).eqns]
-
-    assert program().count("reduce_sum") == 2
-    context = copy_context()
-    context.run(r.IN_ONE_PASS.set, True)
-    assert context.run(program).count("reduce") == 1
+def test_reductions_share_a_pass():
+    traced = jax.make_jaxpr(lambda x: r.together(r.total(x), r.total(x * x)))(np.ones(3))
+    names = [equation.primitive.name for equation in traced.eqns]
+    assert names.count("reduce") == 1 and "reduce_sum" not in names
