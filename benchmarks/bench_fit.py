@@ -32,11 +32,15 @@ def together(curves):
 
 
 def singly(curves):
-    """The same, with a call for each curve."""
-    each = [curves[k : k + 1] for k in range(len(curves))]
-    list(map(jaxpv.fit, each))
-    fits, seconds = timed(lambda: list(map(jaxpv.fit, each)), 3)
-    return np.array([fit["rmse"].iloc[0] for fit in fits]), len(each) / seconds
+    """The same, with a call for each curve. A release without `fit_curve` fits a table of one."""
+    if hasattr(jaxpv, "fit_curve"):
+        calls = [partial(jaxpv.fit_curve, *pair) for pair in curves[["voltage", "current"]].values]
+    else:
+        calls = [partial(jaxpv.fit, curves[k : k + 1]) for k in range(len(curves))]
+    for call in calls:
+        call()
+    fits, seconds = timed(lambda: [call() for call in calls], 5)
+    return np.hstack([fit["rmse"] for fit in fits]), len(calls) / seconds
 
 
 def by_pvlib(voltage, current):

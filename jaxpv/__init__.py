@@ -15,6 +15,7 @@ _HOMES = {
     "read_curves": "readers.read_curves",
     "convert": "readers.read_curves",
     "fit": "fitting.fit",
+    "fit_curve": "fitting.fit_curve",
     "compare": "research.compare",
     "plot_fits": "plots.fits",
     "plot_comparison": "plots.comparison",

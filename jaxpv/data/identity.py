@@ -104,9 +104,18 @@ def _hash_module_and_time(curves: pa.Table) -> np.ndarray:
     return mix(hash_text(curves["module_id"]) + mix(time + _ODD))
 
 
+_NOWHERE = _hash_module_and_time(pa.table({"module_id": [None], "timestamp": [None]}))
+
+
 def hash_content(curves: pa.Table, points: np.ndarray) -> np.ndarray:
     """A hash of each curve's module, time and `hash_points`."""
     return mix(mix(points + _ODD) + _hash_module_and_time(curves))
+
+
+def id_of_points(voltage: np.ndarray, current: np.ndarray) -> str:
+    """The `curve_id` that is derived for one curve without a module or a time."""
+    points = _hash_pairs(voltage, current, np.array([len(voltage)]))
+    return f"{mix(mix(points + _ODD) + _NOWHERE).item():016x}"
 
 
 def points_from_content(curves: pa.Table, content: np.ndarray) -> np.ndarray:

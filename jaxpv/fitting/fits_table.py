@@ -1,16 +1,18 @@
-"""The `fits` table."""
+"""The columns of the `fits` table, as an Arrow table or as one curve's values."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..circuits.keypoints import KEY_POINTS
-from ..circuits.models import Model
+from ..circuits.models import BOLTZMANN, ZERO_CELSIUS, Model
 from ..data.flags import flagged
-from ..data.native_form import floats
 from .assess import METRICS
 from .curve import REJECTIONS
 from .limits import ideality_name
@@ -35,8 +37,7 @@ FLAGS = (
 LOW_LIGHT = 150.0
 STATUSES = ("ok", "not_converged", "rejected")
 _NOT_CONVERGED = "the search stopped before it converged; these are the best parameters it found"
-_STATUS_TEXTS, _FLAG_TEXTS = pa.array(STATUSES), pa.array(FLAGS)
-_MESSAGES = pa.array([*REJECTIONS, _NOT_CONVERGED])
+_MESSAGES = (*REJECTIONS, _NOT_CONVERGED)
 
 
 def distrusted(fits: pa.Table, besides: Collection[str] = ()) -> np.ndarray:
@@ -46,70 +47,153 @@ def distrusted(fits: pa.Table, besides: Collection[str] = ()) -> np.ndarray:
     return rejected | flagged(fits, harmless, other=True)
 
 
+class Conditions(NamedTuple):
+    """What is known of each curve besides its points. An unknown number is NaN.
+
+    Attributes:
+        per_cm2: Whether its current is a density.
+    """
+
+    irradiance: np.ndarray
+    temp_cell: np.ndarray
+    cells_in_series: np.ndarray
+    per_cm2: np.ndarray
+
+    def thermal_voltage(self) -> np.ndarray:
+        """Each curve's Ns·k·T/q in V; NaN where the cells or the temperature are unknown."""
+        voltage = self.cells_in_series * BOLTZMANN * (self.temp_cell + ZERO_CELSIUS)
+        return np.where(voltage > 0, voltage, np.nan)
+
+
+class _Texts(NamedTuple):
+    """A column that holds one of some texts, by number."""
+
+    texts: tuple[str, ...]
+    numbers: np.ndarray
+
+    def arrow(self) -> pa.Array:
+        return pa.array(self.texts, pa.string()).take(pa.array(self.numbers))
+
+    def item(self, row: int) -> str:
+        return self.texts[self.numbers.item(row)]
+
+
+class _Flags(NamedTuple):
+    """A column that lists some of `FLAGS`, from an array of shape (curves, flags)."""
+
+    raised: np.ndarray
+
+    def arrow(self) -> pa.Array:
+        rows, flags = np.nonzero(self.raised)
+        offsets = np.searchsorted(rows, np.arange(len(self.raised) + 1)).astype(np.int32)
+        return pa.ListArray.from_arrays(pa.array(offsets), _Texts(FLAGS, flags).arrow())
+
+    def item(self, row: int) -> tuple[str, ...]:
+        return tuple(compress(FLAGS, self.raised[row].tolist()))
+
+
+class _Counts(NamedTuple):
+    """A column of whole numbers, which are NaN where there is none."""
+
+    numbers: np.ndarray
+
+    def arrow(self) -> pa.Array:
+        return pa.array(self.numbers, from_pandas=True).cast(pa.int64())
+
+    def item(self, row: int) -> float:
+        number = self.numbers.item(row)
+        return number if math.isnan(number) else int(number)
+
+
+class _Lists(NamedTuple):
+    """A column that lists as many numbers for each curve."""
+
+    numbers: np.ndarray
+
+    def arrow(self) -> pa.Array:
+        return pa.array(list(self.numbers))
+
+    def item(self, row: int) -> tuple[float, ...]:
+        return tuple(self.numbers[row].tolist())
+
+
+_Column = np.ndarray | _Texts | _Flags | _Counts | _Lists
+
+
 class Results:
     """Columns that blocks of curves fill in by row. What is never filled in stays NaN."""
 
-    def __init__(self, count: int) -> None:
-        self.count = count
+    def __init__(self, model: Model, conditions: Conditions) -> None:
+        self.model, self.conditions = model, conditions
+        self.thermal_voltage = conditions.thermal_voltage()
+        self.count = count = len(self.thermal_voltage)
         self.columns: dict[str, np.ndarray] = defaultdict(lambda: np.full(count, np.nan))
 
     def fill(self, rows: np.ndarray, columns: Mapping[str, np.ndarray]) -> None:
         """Set some columns on some rows, which are in order."""
+        whole = len(rows) == self.count
         for name, values in columns.items():
-            if len(rows) == self.count and values.shape == rows.shape and values.dtype == float:
+            if whole and values.ndim == 1 and values.dtype == np.float64:
                 self.columns[name] = values
                 continue
             if values.ndim > 1 and name not in self.columns:
                 self.columns[name] = np.full((self.count, values.shape[1]), np.nan)
             self.columns[name][rows] = values
 
-    def table(self, curves: pa.Table, model: Model, thermal_voltage: np.ndarray) -> pa.Table:
+    def table(self, curves: pa.Table) -> pa.Table:
         """The per-curve columns of `curves`, then the results."""
-        found = self.columns
+        columns = self._reported()
+        inputs = curves.drop_columns(["voltage", "current"])
+        names = [_free_name(name, columns, inputs.schema.names) for name in inputs.schema.names]
+        arrays = (
+            pa.array(column, from_pandas=True) if isinstance(column, np.ndarray) else column.arrow()
+            for column in columns.values()
+        )
+        return pa.Table.from_arrays([*inputs.columns, *arrays], [*names, *columns])
+
+    def row(self, row: int) -> dict[str, Any]:
+        """One curve's results as Python values. A null number is NaN."""
+        return {name: column.item(row) for name, column in self._reported().items()}
+
+    def _reported(self) -> dict[str, _Column]:
+        """Every column of results, in the table's order."""
+        found, model = self.columns, self.model
         reason = found["reason"].astype(np.int64)
         status = np.where(reason > 0, 2, found["converged"] != 1)
-        message = np.where(status == 1, len(REJECTIONS), reason)
-        columns = {
-            "model": pa.repeat(pa.scalar(model.name, pa.string()), self.count),
-            "status": _STATUS_TEXTS.take(pa.array(status)),
-            "message": _MESSAGES.take(pa.array(message)),
-            "quality_flags": self._flags(curves),
+        columns: dict[str, _Column] = {
+            "model": _Texts((model.name,), np.zeros(self.count, np.int8)),
+            "status": _Texts(STATUSES, status),
+            "message": _Texts(_MESSAGES, np.where(status == 1, len(REJECTIONS), reason)),
+            "quality_flags": self._flags(),
         }
+        names = [parameter.name for parameter in model.parameters]
         for suffix in ("", "_stderr"):
-            for name in (parameter.name for parameter in model.parameters):
-                columns[name + suffix] = _floats(found[name + suffix])
+            for name in names:
+                columns[name + suffix] = found[name + suffix]
                 if alias := ideality_name(name):
-                    columns[alias + suffix] = _floats(found[name + suffix] / thermal_voltage)
+                    columns[alias + suffix] = found[name + suffix] / self.thermal_voltage
         if model.groups:
-            columns["n_groups"] = _floats(found["n_groups"]).cast(pa.int64())
-            columns |= {n: _floats(found[n]) for n in ("mismatch_loss", "mismatch_loss_stderr")}
-        columns |= {name: _floats(found[name]) for name in ("objective_value", *METRICS)}
+            columns["n_groups"] = _Counts(found["n_groups"])
+            columns |= {name: found[name] for name in ("mismatch_loss", "mismatch_loss_stderr")}
+        columns |= {name: found[name] for name in ("objective_value", *METRICS)}
         for name in ("n_points", "n_steps", "evaluations"):
-            columns[name] = pa.array(np.fmax(found[name], 0).astype(np.int64))
+            columns[name] = np.fmax(found[name], 0).astype(np.int64)
         if "convergence" in found:
-            columns["convergence"] = pa.array(list(found["convergence"]))
-        columns |= {name: _floats(found[name]) for name in KEY_POINTS}
-        columns |= {f"measured_{name}": _floats(found[f"measured_{name}"]) for name in KEY_POINTS}
-        carried = [name for name in curves.schema.names if name not in ("voltage", "current")]
-        names = [_free_name(name, columns, carried) for name in carried]
-        inputs = curves.drop_columns(["voltage", "current"]).columns
-        return pa.Table.from_arrays([*inputs, *columns.values()], [*names, *columns])
+            columns["convergence"] = _Lists(found["convergence"])
+        columns |= {name: found[name] for name in KEY_POINTS}
+        columns |= {f"measured_{name}": found[f"measured_{name}"] for name in KEY_POINTS}
+        return columns
 
-    def _flags(self, curves: pa.Table) -> pa.Array:
-        light, heat = floats(curves["irradiance"]), floats(curves["temp_cell"])
-        self.columns["low_light"] = (light < LOW_LIGHT) & (self.columns["dark"] != 1)
-        self.columns["implausible_irradiance"] = (light < 0) | (light > 1600)
-        self.columns["implausible_temperature"] = (heat < -50) | (heat > 100)
-        if "current_unit" in curves.column_names:
-            self.columns["per_cm2"] = np.asarray(curves["current_unit"].is_valid())
+    def _flags(self) -> _Flags:
+        light, heat = self.conditions.irradiance, self.conditions.temp_cell
+        found = self.columns | {
+            "low_light": (light < LOW_LIGHT) & (self.columns["dark"] != 1),
+            "implausible_irradiance": (light < 0) | (light > 1600),
+            "implausible_temperature": (heat < -50) | (heat > 100),
+            "per_cm2": self.conditions.per_cm2,
+        }
         unset = np.zeros(self.count)
-        rows, flags = np.nonzero((np.array([self.columns.get(f, unset) for f in FLAGS]) == 1).T)
-        offsets = np.searchsorted(rows, np.arange(self.count + 1)).astype(np.int32)
-        return pa.ListArray.from_arrays(pa.array(offsets), _FLAG_TEXTS.take(pa.array(flags)))
-
-
-def _floats(values: np.ndarray) -> pa.Array:
-    return pa.array(values, from_pandas=True)
+        return _Flags((np.array([found.get(flag, unset) for flag in FLAGS]) == 1).T)
 
 
 def _free_name(name: str, results: Mapping[str, object], inputs: list[str]) -> str:

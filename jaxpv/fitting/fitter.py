@@ -1,6 +1,6 @@
 """From a table of curves to the `fits` table."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from ..circuits.keypoints import KEY_POINTS
-from ..circuits.models import BOLTZMANN, SINGLE_DIODE, ZERO_CELSIUS, model_named
+from ..circuits.models import SINGLE_DIODE, model_named
 from ..data.identity import hash_text, mix
 from ..data.native_form import floats, with_defaults
-from ..data.points import lengths_of
+from ..data.ragged import Ragged
 from ..errors import UsageError
 from ..optimize.loop import Best
 from ..runtime.device import Device, check_choices, find_devices, share_out, take
@@ -21,12 +21,12 @@ from .assess import METRICS, Assessment, assess
 from .coordinates import make_box
 from .default_fit import fit_by_default
 from .descent import Task
-from .fits_table import Results
+from .fits_table import Conditions, Results
 from .knee import gap_at_knee
 from .limits import check_for_groups, checked_limits, limitable, limits_per_curve
 from .methods import LOCAL, Method
 from .objectives import objective_named
-from .padding import bucket_of, least_work, pad, pad_some
+from .padding import Points, bucket_of, least_work, padded
 from .screening import inspect
 from .settings import FitSettings
 from .two_stage import diodes_in_order, in_two_stages
@@ -37,17 +37,22 @@ BLOCK_CHUNKS = 16
 Filled = list[tuple[np.ndarray, dict[str, np.ndarray]]]
 
 
-def thermal_voltage(curves: pa.Table) -> np.ndarray:
-    """Each curve's Ns·k·T/q in V; NaN where the cells or the temperature are unknown."""
-    kelvin = floats(curves["temp_cell"]) + ZERO_CELSIUS
-    voltage = floats(curves["cells_in_series"]) * BOLTZMANN * kelvin
-    return np.where(voltage > 0, voltage, np.nan)
+def _conditions(curves: pa.Table) -> Conditions:
+    dense = np.zeros(len(curves), bool)
+    if "current_unit" in curves.schema.names:
+        dense = np.asarray(curves["current_unit"].is_valid())
+    light, heat, cells = (floats(curves[name]) for name in Conditions._fields[:3])
+    return Conditions(light, heat, cells, dense)
 
 
-def _seeds(curves: pa.Table, seed: int, runs: np.ndarray | int) -> np.ndarray:
+def _seeds(ids: pa.Array | pa.ChunkedArray, seed: int, runs: np.ndarray | int) -> np.ndarray:
     """A random key for each curve, from nothing but the seed and the curve's id."""
-    seeds = np.full(len(curves), seed % 2**64, np.uint64) + np.asarray(runs, np.uint64)
-    return mix(hash_text(curves["curve_id"]) + mix(seeds)).view(np.uint32).reshape(-1, 2)
+    seeds = np.full(len(ids), seed % 2**64, np.uint64) + np.asarray(runs, np.uint64)
+    return mix(hash_text(ids) + mix(seeds)).view(np.uint32).reshape(-1, 2)
+
+
+def _padded_rows(curves: Ragged, rows: np.ndarray, width: int, some: np.ndarray) -> Points:
+    return padded(curves.take(rows[some]), width)
 
 
 class Fitter:
@@ -100,35 +105,45 @@ class Fitter:
         `convergence`: the objective after each hundredth of the steps allowed.
         """
         curves = with_defaults(curves, self.settings.defaults())
-        thermal = thermal_voltage(curves)
-        lengths = lengths_of(curves["voltage"])
-        reason = np.where(lengths == lengths_of(curves["current"]), curve.ACCEPTED, curve.UNEQUAL)
-        if any(name.startswith("ideality") for name in self.limits):
-            reason[np.isnan(thermal) & (reason == curve.ACCEPTED)] = curve.NO_IDEALITY
-        results = Results(len(curves))
-        results.fill(np.arange(len(curves)), {"reason": reason})
-        lists = curves.select(["voltage", "current"]).combine_chunks()
+        found = self.results(
+            Ragged.of(curves), _conditions(curves), lambda: curves["curve_id"], runs
+        )
+        return found.table(curves)
 
-        widths = np.where(reason == curve.ACCEPTED, bucket_of(lengths), 0)
+    def results(
+        self,
+        curves: Ragged,
+        conditions: Conditions,
+        ids: Callable[[], pa.Array | pa.ChunkedArray],
+        runs: np.ndarray | None = None,
+    ) -> Results:
+        """The same without tables. `ids` gives each `curve_id`, if random numbers are needed."""
+        results = Results(self.reported, conditions)
+        thermal = results.thermal_voltage
+        reason = np.where(curves.paired, float(curve.ACCEPTED), curve.UNEQUAL)
+        if any(name.startswith("ideality") for name in self.limits):
+            reason[np.isnan(thermal) & curves.paired] = curve.NO_IDEALITY
+        results.columns["reason"] = reason
+        widths = np.where(reason == curve.ACCEPTED, bucket_of(curves.lengths), 0)
         if self.by_default:
-            filled = self._by_default(lists, widths, thermal)
+            filled = self._by_default(curves, widths, thermal)
         else:
-            seeds = _seeds(curves, self.settings.seed, 0 if runs is None else runs)
-            filled = self._by_method(lists, widths, thermal, seeds)
+            seeds = _seeds(ids(), self.settings.seed, 0 if runs is None else runs)
+            filled = self._by_method(curves, widths, thermal, seeds)
         for rows, columns in filled:
             if runs is None:
                 columns.pop("convergence", None)
             results.fill(rows, columns)
         if self.reported.groups:
-            seeds = _seeds(curves, self.settings.seed, 0 if runs is None else runs)
-            self._add_groups(results, lists, widths, thermal, seeds)
-        results.columns["gap_at_knee"] = gap_at_knee(lists, results.columns)
-        return results.table(curves, self.reported, thermal)
+            seeds = _seeds(ids(), self.settings.seed, 0 if runs is None else runs)
+            self._add_groups(results, curves, widths, thermal, seeds)
+        results.columns["gap_at_knee"] = gap_at_knee(curves, results.columns)
+        return results
 
     def _add_groups(
         self,
         results: Results,
-        lists: pa.Table,
+        curves: Ragged,
         widths: np.ndarray,
         thermal: np.ndarray,
         seeds: np.ndarray,
@@ -136,7 +151,7 @@ class Fitter:
         from .groups import fit  # Only this model needs them.
 
         single, job = results.columns, fit.Job(self.method, self.objective, self.needs)
-        results.fill(np.arange(len(lists)), fit.without_groups(single))
+        results.fill(np.arange(results.count), fit.without_groups(single))
         names = ("rmse", "resistance_series", "stepped", "n_points", "evaluations")
 
         def fit_block(device: Device, block: tuple[int, np.ndarray]) -> Filled:
@@ -144,7 +159,7 @@ class Fitter:
             limits = limits_per_curve(self.reported, self.all_limits, thermal[rows])
             known = {name: single[name][rows] for name in names}
             some, columns = fit.fit_groups(
-                device, job, lists.take(rows), width, limits, known, seeds[rows]
+                device, job, curves.take(rows).table(), width, limits, known, seeds[rows]
             )
             return [(rows[some], columns)]
 
@@ -152,25 +167,25 @@ class Fitter:
         for ((rows, columns),) in list(share_out(self.devices, fit_block, blocks)):
             results.fill(rows, columns)
 
-    def _by_default(self, lists: pa.Table, widths: np.ndarray, thermal: np.ndarray) -> Filled:
+    def _by_default(self, curves: Ragged, widths: np.ndarray, thermal: np.ndarray) -> Filled:
         filled, search = [], self.method.name == "auto"
-        for width in sorted(set(np.unique(widths).tolist()) - {0}):
+        for width in sorted(set(widths.tolist()) - {0}):
             rows, limits = np.flatnonzero(widths == width), None
             if self.limits or self.model.without:
                 limits = limits_per_curve(self.model, self.limits, thermal[rows])
-            padded = partial(pad_some, lists, rows, width)
+            points = partial(_padded_rows, curves, rows, width)
             found = fit_by_default(
-                self.devices, self.needs, search, padded, len(rows), width, limits
+                self.devices, self.needs, search, points, len(rows), width, limits
             )
             filled.append((rows, found))
         return filled
 
     def _by_method(
-        self, lists: pa.Table, widths: np.ndarray, thermal: np.ndarray, seeds: np.ndarray
+        self, curves: Ragged, widths: np.ndarray, thermal: np.ndarray, seeds: np.ndarray
     ) -> Filled:
         def fit_block(device: Device, block: tuple[int, np.ndarray]) -> Filled:
             width, rows = block
-            filled = self._fit(device, lists.take(rows), width, thermal[rows], seeds[rows])
+            filled = self._fit(device, padded(curves.take(rows), width), thermal[rows], seeds[rows])
             return [(rows[some], columns) for some, columns in filled]
 
         blocks = share_out(self.devices, fit_block, self._blocks(widths))
@@ -186,19 +201,19 @@ class Fitter:
                 yield width, part
 
     def _fit(
-        self, device: Device, lists: pa.Table, width: int, thermal: np.ndarray, seeds: np.ndarray
+        self, device: Device, points: Points, thermal: np.ndarray, seeds: np.ndarray
     ) -> Filled:
+        count, width = points.voltage.shape
         circuit, work = self.model.circuit, least_work(width)
-        points = pad(lists, width)
         curves, extent, seen = device.map(inspect, (), self.needs, points, work=work)
         known = {name: np.asarray(seen.pop(name)) for name in ("reason", "n_points")}
-        filled: Filled = [(np.arange(len(lists)), known)]
+        filled: Filled = [(np.arange(count), known)]
         limits = limits_per_curve(self.model, self.limits, thermal)
         limits[extent.dark, circuit.names.index("photocurrent")] = 0
         rows = np.flatnonzero(known["reason"] == curve.ACCEPTED)
         if len(rows) == 0:
             return filled
-        if len(rows) < len(lists):
+        if len(rows) < count:
             curves, extent, seen, limits, seeds = take((curves, extent, seen, limits, seeds), rows)
         box = device.map(make_box, (circuit,), None, extent, limits, work=128)
         thermal = thermal[rows] / np.asarray(extent.voltage)

@@ -5,6 +5,7 @@ import pyarrow as pa
 
 from ...data.native_form import put
 from ...data.points import as_lists, flatten
+from ...data.ragged import Ragged
 from ..meaning.shapes import LIT
 
 _FAR_END = 0.93
@@ -77,36 +78,34 @@ def _flips(v: np.ndarray, i: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarra
     return mirrored, ((rise > _CLEAR_RISE) | rises_at_end) & starts_low
 
 
-def _mostly_positive(x: np.ndarray, lengths: np.ndarray, share: float, ends: bool) -> np.ndarray:
-    """Which curves have a mean above some share of their peak, or their `ends`. Empty ones do."""
-    found, filled = np.ones(len(lengths), bool), lengths > 0
-    starts, lengths = (lengths.cumsum() - lengths)[filled], lengths[filled]
-    if ends:
-        peak = np.maximum(np.abs(x[starts]), np.abs(x[starts + lengths - 1]))
-    else:
-        peak = np.abs(np.maximum.reduceat(x, starts))
-    found[filled] = np.add.reduceat(x, starts) > share * peak * lengths
-    return found
+def _mostly_positive(v: np.ndarray, i: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Which curves are plainly right already, as two cheap passes show. None may be empty."""
+    ends = lengths.cumsum()
+    starts = ends - lengths
+    v_ends = np.maximum(np.abs(v[starts]), np.abs(v[ends - 1]))
+    i_peak = np.abs(np.maximum.reduceat(i, starts))
+    forward = np.add.reduceat(v, starts) > _PLAINLY_FORWARD * v_ends * lengths
+    return forward & (np.add.reduceat(i, starts) > _PLAINLY_LIT * i_peak * lengths)
 
 
 @np.errstate(all="ignore")
+def reversed_signs(curves: Ragged) -> np.ndarray:
+    """Which curves need their voltage negated, and which their current: shape (2, curves)."""
+    flips, rows = np.zeros((2, len(curves.lengths)), bool), curves.lengths.nonzero()[0]
+    if len(rows):
+        rows = rows[~_mostly_positive(curves.voltage, curves.current, curves.lengths[rows])]
+    if len(rows):
+        doubtful = curves.take(rows)
+        flips[:, rows] = _flips(doubtful.voltage, doubtful.current, doubtful.lengths)
+    return flips
+
+
 def oriented(curves: pa.Table, notes: list[str]) -> pa.Table:
     """Curves in the generator's convention. A curve that is only noise is left as it is."""
-    (v, lengths), (i, others) = flatten(curves["voltage"]), flatten(curves["current"])
-    doubt = (lengths == others) & (lengths > 0)
-    if doubt.any():  # Most curves are plainly right already, which two cheap passes show.
-        forward = _mostly_positive(v, lengths, _PLAINLY_FORWARD, ends=True)
-        doubt &= ~(forward & _mostly_positive(i, others, _PLAINLY_LIT, ends=False))
-    if not doubt.any():
-        return curves
-    flips = _flips(v[np.repeat(doubt, lengths)], i[np.repeat(doubt, others)], lengths[doubt])
-    for name, x, sizes, flip in (
-        ("voltage", v, lengths, flips[0]),
-        ("current", i, others, flips[1]),
-    ):
+    for name, flip in zip(("voltage", "current"), reversed_signs(Ragged.of(curves)), strict=True):
         if flip.any():
-            sign = np.ones(len(sizes))
-            sign[doubt] = np.where(flip, -1, 1)
-            curves = put(curves, name, as_lists(x * np.repeat(sign, sizes), sizes))
+            values, lengths = flatten(curves[name])
+            signs = np.where(flip, -1.0, 1.0).repeat(lengths)
+            curves = put(curves, name, as_lists(values * signs, lengths))
             notes.append(f"the sign of the {name} is reversed where needed")
     return curves
