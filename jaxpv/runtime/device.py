@@ -1,8 +1,7 @@
 """Running a function of one curve over many, in chunks of a fixed shape, on a device."""
 
-import logging
+import math
 import os
-import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +14,8 @@ import jax
 import numpy as np
 
 from ..errors import JaxpvError, UsageError
+from .backends import local_devices
+from .compile_notice import WAIT
 from .kernels import Build, compiled
 
 T = TypeVar("T")
@@ -30,9 +31,9 @@ POINT_BYTES = 2048
 """The memory set aside for a point in a chunk. The largest model and a search need less."""
 GPU_THREADS = 2
 """One host thread prepares its next chunk while the other's is on the GPU."""
+ALIGNMENT = 64
+"""In bytes. XLA copies an array that does not begin at a multiple of this."""
 _OUT_OF_MEMORY = ("resource_exhausted", "out of memory", "out_of_memory")
-_START_FAILURES: list[str] = []
-"""JAX says only once why a plugin did not start. After that it offers the CPU as if all were well."""
 
 
 def take(tree: T, rows: Any) -> T:
@@ -51,14 +52,32 @@ def put(tree: T, rows: np.ndarray, part: T) -> T:
     return jax.tree.map(merge, tree, part)
 
 
-def _floats_as(dtype: type, tree: T) -> T:
+def floats_as(dtype: type, tree: T) -> T:
+    """A tree with its floating-point arrays in another precision."""
     return jax.tree.map(lambda a: a.astype(dtype) if a.dtype.kind == "f" else a, tree)
 
 
-def _span(first: int, size: int, count: int) -> Any:
-    """The index of a chunk's rows. The last of all `count` is repeated to fill it."""
-    last = first + size
-    return slice(first, last) if last <= count else np.arange(first, last).clip(max=count - 1)
+def _filled(rows: Any, size: int) -> np.ndarray:
+    """Rows with the last repeated up to `size`, laid where a CPU device can use them uncopied."""
+    shape = (size, *rows.shape[1:])
+    room = np.empty(math.prod(shape) * rows.dtype.itemsize + ALIGNMENT, np.uint8)
+    filled: np.ndarray = np.ndarray(shape, rows.dtype, room, -room.ctypes.data % ALIGNMENT)
+    filled[: len(rows)], filled[len(rows) :] = rows, rows[-1]
+    return filled
+
+
+def _chunk(rows: T, first: int, size: int, count: int) -> T:
+    """`size` of all `count` rows, from the `first` on."""
+    if size == count and first == 0:
+        return rows
+    if first + size <= count:
+        return take(rows, slice(first, first + size))
+    return jax.tree.map(lambda array: _filled(array[first:], size), rows)
+
+
+def _fetch(found: Any) -> Any:
+    """A kernel's results on the host. The copies of several arrays are all begun at once."""
+    return np.asarray(found) if isinstance(found, jax.Array) else jax.device_get(found)
 
 
 @dataclass
@@ -92,7 +111,7 @@ class Device:
         kernel = compiled(function, static, self.device.platform, build)
         single = rough and self.mixed
         if single:
-            shared, rows = _floats_as(np.float32, (shared, rows))
+            shared, rows = floats_as(np.float32, (shared, rows))
         count, first, done, chunks = len(jax.tree.leaves(rows)[0]), 0, 0, []
         # A GPU is sent its next chunk before the last is fetched. A CPU has nothing to send.
         depth, sent = 1 if self.device.platform == "cpu" else 2, deque[Any]()
@@ -101,9 +120,9 @@ class Device:
                 size = min(max(1, self.points // work), most or self.points)
                 try:
                     while first < count and len(sent) < depth:
-                        sent.append(kernel(shared, take(rows, _span(first, size, count))))
+                        sent.append(kernel(shared, _chunk(rows, first, size, count)))
                         first += size
-                    chunks.append(jax.device_get(sent.popleft()))
+                    chunks.append(_fetch(sent.popleft()))
                     done += size
                 except (RuntimeError, ValueError) as error:
                     if not any(sign in str(error).lower() for sign in _OUT_OF_MEMORY):
@@ -112,7 +131,7 @@ class Device:
                     sent.clear()
                     first = done
         found = jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *chunks)
-        return _floats_as(np.float64, found) if single else found
+        return floats_as(np.float64, found) if single else found
 
     def _halve(self, chunk: int, work: int, cause: Exception) -> None:
         if chunk == 1:
@@ -140,80 +159,17 @@ def check_choices(device: str, precision: str) -> None:
 
 def _points_for(device: Any) -> int:
     """The largest chunk, a power of two, that fits one host thread's share of the free memory."""
-    memory = device.memory_stats() or {}
-    if device.platform == "cpu" or "bytes_limit" not in memory:
+    if device.platform == "cpu" or "bytes_limit" not in (memory := device.memory_stats() or {}):
         return CPU_POINTS
     room = (memory["bytes_limit"] - memory.get("bytes_in_use", 0)) // (GPU_THREADS * POINT_BYTES)
     return min(GPU_POINTS, 2 ** (max(room, 1).bit_length() - 1))
 
 
-def _start_jax() -> None:
-    """Start JAX's backends, and note the cause if CUDA's fails, whether JAX raises or logs it."""
-
-    def note(record: logging.LogRecord) -> bool:
-        text = logging.Formatter().format(record)  # At times only the traceback names the plugin.
-        if record.levelno < logging.WARNING or not ("plugin" in text and "cuda" in text):
-            return True
-        _START_FAILURES.append(str(record.exc_info[1]) if record.exc_info else text)
-        return False
-
-    log = logging.getLogger("jax._src.xla_bridge")
-    log.addFilter(note)
-    try:
-        jax.local_devices(backend=None)
-    except Exception as error:  # Importing a plugin can raise anything.
-        _START_FAILURES.append(str(error) or "JAX_PLATFORMS names no backend that has a device")
-    finally:
-        log.removeFilter(note)
-
-
-def _why_no_gpu() -> str | None:
-    """Why JAX has no GPU although it has a plugin for one. None if none was to be expected."""
-    if _START_FAILURES:
-        return " ".join(_START_FAILURES[0].split()).rstrip(".")
-    platforms = jax.config.values["jax_platforms"] or "cuda"
-    loaded = "jax_plugins" in sys.modules and any(
-        name.startswith("jax_plugins.xla_cuda") for name in list(sys.modules)
-    )
-    if loaded and ("cuda" in platforms or "gpu" in platforms):
-        return "its CUDA plugin sees no NVIDIA card, or logged an error when JAX first started"
-    return None
-
-
-def _local_devices(choice: str) -> list[Any]:
-    """JAX's devices of a kind. A GPU that fails to start is never quietly replaced by the CPU."""
-    _start_jax()
-    try:
-        found = jax.local_devices(backend=None if choice == "auto" else choice)
-    except Exception:  # As above.
-        found = []
-    unwanted = os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
-    unwanted |= jax.config.values["jax_platforms"] == "cpu"
-    if found and (choice == "cpu" or unwanted or found[0].platform != "cpu"):
-        return found
-    cause = _why_no_gpu()
-    if choice == "cpu":
-        raise JaxpvError(
-            f"JAX cannot start on the CPU: {cause or 'JAX_PLATFORMS leaves it out'}. "
-            "Set JAX_PLATFORMS=cpu, and uninstall any JAX plugin that is broken."
-        )
-    if cause:
-        raise JaxpvError(
-            f"JAX cannot start the GPU: {cause}. Check that nvidia-smi lists the card and that "
-            "the cuda extra is installed whole, or use --device cpu or JAX_PLATFORMS=cpu."
-        )
-    if not found:
-        raise JaxpvError(
-            "JAX finds no GPU. Install the cuda extra (pip install '.[cuda]' in the checkout) and "
-            "check that nvidia-smi lists the card, or use --device cpu."
-        )
-    return found
-
-
 def find_devices(choice: str = "auto", precision: str = "auto") -> list[Device]:
     """One entry for each host thread that should feed a device."""
     check_choices(choice, precision)
-    found = _local_devices(choice)
+    WAIT.begin_anew()  # Every call that computes begins here.
+    found = local_devices(choice)
     on_cpu = found[0].platform == "cpu"
     mixed = precision == "mixed" or (precision == "auto" and not on_cpu)
     threads = max(usable_cores(), len(found)) if on_cpu else GPU_THREADS * len(found)

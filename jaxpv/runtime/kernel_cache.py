@@ -4,7 +4,6 @@ JAX's own cache finds a program by its trace, which takes seconds, and it is a g
 """
 
 import math
-import pickle
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -13,12 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import jax
-from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
 from ..circuits.models import MODELS
 from ..circuits.weather import LAWS
 from .cache_files import KERNELS, is_local, load, prune, save
+from .compile_notice import WAIT
 from .kernel_key import SOURCE, key_of, name_for_cache, source_digest
+from .packed_program import pack, unpack
 from .private_files import private_folder
 from .process_setup import cache_folder
 
@@ -65,27 +65,37 @@ def _hits() -> _Hits:
     return hits
 
 
-def kept(compile: Callable[[], Any], parts: tuple[Any, ...], shapes: Any, device: Any) -> Any:
+def kept(
+    compile: Callable[[], Any],
+    parts: tuple[Any, ...],
+    shapes: Any,
+    device: Any,
+    twins: list[bytes] | None = None,
+) -> Any:
     """The program that `compile` gives, from the cache if it is there. It is made of `parts`.
 
-    Whatever goes wrong with the cache only costs time.
+    Devices of one kind pass the same list of `twins`, in which the first leaves its program for the
+    others, so that they share it even with the cache off. Whatever goes wrong only costs time.
     """
     if device is None or isinstance(device, str):
         device = jax.local_devices(backend=device)[0]
-    if not (key := key_of(parts, shapes, device)) or not (folders := _folders()):
-        return compile()
-    folder, path = folders[0], folders[1] / key
-    if data := load(path):
+    key = key_of(parts, shapes, device)
+    folders = _folders() if key else None
+    path = folders[1] / key if key and folders else None
+    if data := (twins[-1] if twins else path and load(path)):
         with suppress(Exception):
-            program, inputs, outputs = pickle.loads(data)
-            return deserialize_and_load(program, inputs, outputs, device.client, [device])
+            return unpack(data, device)
     hits = _hits()
     before = hits.count
-    with _unwritten_by_jax():
+    with WAIT.compiling(), _unwritten_by_jax() if path else nullcontext():
         program = compile()
     # A program that was loaded serialises without its machine code, and then fails only when run.
-    if hits.count == before and source_digest() == SOURCE:
+    if hits.count == before and (path or twins is not None):
         with suppress(Exception):
-            _prune_once(folder)
-            save(path, pickle.dumps(serialize(program)))
+            data = pack(program, device)
+            if twins is not None:
+                twins.append(data)
+            if folders and path and source_digest() == SOURCE:
+                _prune_once(folders[0])
+                save(path, data)
     return program

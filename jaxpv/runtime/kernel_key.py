@@ -18,6 +18,7 @@ import jaxlib
 import numpy as np
 
 from ..version import __version__
+from .packed_program import kind_of
 
 _PACKAGE = Path(__file__).parents[1]
 _WITHOUT_KERNELS = ("cli", "fleet", "plots", "readers", "reporting", "store")
@@ -85,6 +86,6 @@ def key_of(parts: tuple[Any, ...], shapes: Any, device: Any) -> str | None:
     if None in names:
         return None
     settings = sorted(one for one in jax.config.values.items() if not _IDLE_SETTINGS.search(one[0]))
-    machine = (_processor(), device.client.platform_version, device.device_kind, device.id)
+    machine = (_processor(), kind_of(device))
     key = (names, shapes, SOURCE, _libraries(), settings, os.environ.get("XLA_FLAGS"), machine)
     return hashlib.sha256(repr(key).encode()).hexdigest()

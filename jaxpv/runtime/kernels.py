@@ -1,4 +1,4 @@
-"""Compiling a function of one curve, or of a chunk, once for each shape and device."""
+"""Compiling a function of one curve, or of a chunk, once for each shape and kind of device."""
 
 import threading
 from collections.abc import Callable
@@ -6,9 +6,11 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 
 from ..optimize.reductions import ON_CPU
 from . import kernel_cache
+from .packed_program import kind_of
 
 
 class Build(NamedTuple):
@@ -36,6 +38,13 @@ def compiler_options(platform: str, build: Build) -> dict[str, Any]:
     return options | ({"xla_backend_optimization_level": 0} if build.hasty else {})
 
 
+def _outline(leaf: Any) -> Any:
+    """All of an argument that its program depends on. It is much quicker than `jax.typeof`."""
+    if isinstance(leaf, (np.ndarray, np.generic)):
+        return leaf.shape, leaf.dtype
+    return type(leaf) if type(leaf) in (bool, int, float) else jax.typeof(leaf)
+
+
 class Kernel:
     """`function(*static, shared, *row)` over the rows of a chunk, on JAX's default device."""
 
@@ -48,7 +57,9 @@ class Kernel:
 
             token = ON_CPU.set(platform == "cpu")
             try:
-                return on(*rows) if build.whole else jax.vmap(on)(*rows)
+                # Recent cards would round the factors of a float32 product to 10 bits, as TF32.
+                with jax.default_matmul_precision("highest"):
+                    return on(*rows) if build.whole else jax.vmap(on)(*rows)
             finally:
                 ON_CPU.reset(token)
 
@@ -59,23 +70,37 @@ class Kernel:
             compiler_options(platform, build),
         )
         self.programs: dict[Any, Any] = {}
-        self.compiling = threading.Lock()
+        self.shared_by_kind: dict[Any, tuple[threading.Lock, list[bytes], dict[Any, Any]]] = {}
 
     def __call__(self, shared: Any, rows: tuple[Any, ...]) -> Any:
         leaves, tree = jax.tree.flatten((shared, rows))
         config: Any = jax.config
+        seen = (tree, config.jax_default_device, config.jax_enable_x64, *map(_outline, leaves))
+        if (program := self.programs.get(seen)) is None:
+            program = self.programs[seen] = self._program(shared, rows)
+        return program(shared, rows)
+
+    def _program(self, shared: Any, rows: tuple[Any, ...]) -> Any:
+        """The program for these arguments. The first device of a kind compiles it for them all."""
+        leaves, tree = jax.tree.flatten((shared, rows))
+        config: Any = jax.config
         device = config.jax_default_device
+        if device is None or isinstance(device, str):
+            device = jax.local_devices(backend=device)[0]
         signature = (tree, tuple(map(jax.typeof, leaves)), config.jax_enable_x64)
-        if (signature, device) not in self.programs:
-            with self.compiling:  # The threads of a job all come for the same program at once.
-                if (signature, device) not in self.programs:
-                    self.programs[signature, device] = kernel_cache.kept(
-                        lambda: self.jitted.lower(shared, rows).compile(self.options),
-                        self.parts,
-                        (signature, self.options),
-                        device,
-                    )
-        return self.programs[signature, device](shared, rows)
+        lock, twins, loaded = self.shared_by_kind.setdefault(
+            (signature, kind_of(device)), (threading.Lock(), [], {})
+        )
+        with lock:  # The threads of a job all come for the same program at once.
+            if device not in loaded:
+                loaded[device] = kernel_cache.kept(
+                    lambda: self.jitted.lower(shared, rows).compile(self.options),
+                    self.parts,
+                    (signature, self.options),
+                    device,
+                    twins if device.client.device_count() > 1 else None,
+                )
+        return loaded[device]
 
 
 @cache

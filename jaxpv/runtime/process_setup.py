@@ -10,6 +10,14 @@ from .cache_files import JAX_ENTRY, default_folder, is_local
 from .private_files import is_private, private_folder
 
 _VARIABLE = "JAX_COMPILATION_CACHE_DIR"
+PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
+"""Unless this is false, JAX claims three quarters of a GPU at once, which has other uses."""
+_ours = False
+
+
+def is_our_process() -> bool:
+    """Whether this process is a command or a worker of jaxpv's, and not a user's own program."""
+    return _ours
 
 
 def cache_folder() -> str:
@@ -40,9 +48,10 @@ def prepare_jax() -> None:
 
     The user's own settings stand, except for a cache that another user can write.
     """
+    global _ours
+    _ours = True
     if is_local(chosen := os.environ.get(_VARIABLE, "")):
         os.environ[_VARIABLE] = _trusted(chosen)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-    # JAX would claim three quarters of a GPU at once, which a workstation has other uses for.
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    os.environ.setdefault(PREALLOCATE, "false")
     _spare_the_collector()

@@ -33,6 +33,8 @@ def lower(kernel, *arguments):
     assert not exported.ordered_effects and not exported.unordered_effects
     text = exported.mlir_module()
     assert not HOST_TRAFFIC.search(text)
+    products = re.findall(r"stablehlo\.(?:dot_general|convolution).*xf32>.*", text)
+    assert all("HIGHEST" in product and "DEFAULT" not in product for product in products)
     return exported, text
 
 
@@ -46,6 +48,18 @@ def test_the_check_notices_a_callback_inside_a_loop():
     lower(loop(lambda _, x: jax.numpy.sin(x)), np.float32(1))
     with pytest.raises((AssertionError, NotImplementedError, ValueError)):
         lower(loop(step), np.float32(1))
+
+
+def test_a_kernel_s_float32_products_ask_for_full_precision_and_the_check_notices():
+    def square(_, x):
+        return x @ x
+
+    x = np.ones((2, 3, 3), np.float32)
+    with jax.default_matmul_precision("tensorfloat32"):
+        kernel = device.compiled(square, (), "gpu", Build()).jitted
+        assert "dot_general" in lower(kernel, None, (x,))[1]
+    with pytest.raises(AssertionError):
+        lower(jax.jit(square), None, x)
 
 
 @pytest.fixture

@@ -240,8 +240,34 @@ print(list(map(list, share_out(find_devices(), task, range(6)))))
 """
 
 
-def with_three_devices(script):
-    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
+TWINS = """
+import json, jax, numpy as np
+from jaxpv.runtime.device import find_devices, share_out
+from jaxpv.runtime.kernels import Build, compiled
+from jaxpv.circuits.numerics import positive
+compilations = []
+jax.monitoring.register_event_duration_secs_listener(
+    lambda event, *_, **__: compilations.append("backend_compile" in event))
+kernel = compiled(positive, (), "cpu", Build(whole=True))
+def task(_, one):
+    with jax.default_device(one):
+        found = kernel(np.float32([one.id + 1]), ())
+    return found.device.id, found.item()
+found = list(share_out(find_devices(), task, jax.devices()[::ORDER]))
+print(json.dumps([sorted(found), sum(compilations)]))
+"""
+
+
+def test_devices_of_one_kind_share_a_program_with_the_cache_off_or_on(tmp_path):
+    runs = [("", "1", 1), (str(tmp_path), "1", 1), (str(tmp_path), "-1", 0)]
+    for folder, order, compilations in runs:
+        found = with_three_devices(TWINS.replace("ORDER", order), JAX_COMPILATION_CACHE_DIR=folder)
+        assert found == [[[0, 1], [1, 2], [2, 3]], compilations]
+    assert len(list(tmp_path.glob("kernels/*"))) == 1
+
+
+def with_three_devices(script, **settings):
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3"} | settings
     return json.loads(subprocess.check_output([sys.executable, "-c", script], env=environment))
 
 
