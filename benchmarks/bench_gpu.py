@@ -55,12 +55,13 @@ def host_seconds(folder):
 
 def figures(program):
     kernels, curves = program["kernels"], program["curves"]
-    looped = [kernel for kernel in kernels if kernel["looped"]]
+    looped = [kernel for kernel in kernels if kernel["loops"]]
     return {
         "program": program["name"],
         "fused kernels": sum(kernel["kind"] == "fusion" for kernel in kernels),
         "other kernels": sum(kernel["kind"] != "fusion" for kernel in kernels),
         "kernels in loops": len(looped),
+        "waits for the host": len(program["waits"]),
         "B written": sum(kernel["written"] for kernel in kernels) // curves,
         "B of that in loops": sum(kernel["written"] for kernel in looped) // curves,
         "B moved": (program["sent"] + program["fetched"]) // curves,

@@ -1,4 +1,4 @@
-"""The default fit's programs, compiled by XLA's GPU compiler on a machine without a GPU.
+"""The default fit's programs and the searches', compiled by XLA's GPU compiler without a GPU.
 
 `make .venv/cuda-compiler/ready` installs the compiler in a folder of its own, since JAX would try
 to start it in every process. `compile_for` runs this file with that folder on its path.
@@ -11,6 +11,7 @@ import re
 import subprocess
 import sys
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -55,42 +56,74 @@ gpu_device_info {{
 _INSTRUCTION = re.compile(r"\s+(?:ROOT )?%\S+ = (?P<shape>.*?) (?P<kind>[a-z][\w-]*)\(")
 _ARRAY = re.compile(r"\b(pred|[a-z]+(\d+))\[([\d,]*)\]")
 _NO_KERNEL = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast", "after-all"}
+_TRIP_COUNT = re.compile(r'"known_trip_count":\{"n":"(\d+)"')
+_CALLERS = ("while", "conditional", "call", "async-start")
 
 
-def kernels_in(text):
-    """Each kernel of a compiled program, once, with what it writes and whether a loop repeats it."""
+def _instructions(text):
+    """Each instruction that a compiled program runs, with the turns of the loops around it.
+
+    Those are listed from the outermost in. A loop that tests data has None for its turns.
+    """
     bodies = {
         name: body.splitlines()
         for name, body in re.findall(r"^(ENTRY|%\S+) [^\n]*\{\n(.*?)^\}", text, re.M | re.S)
     }
 
-    def walk(name, looped):
+    def walk(name, loops):
         for line in bodies[name]:
             if not (found := _INSTRUCTION.match(line)) or found["kind"] in _NO_KERNEL:
                 continue
-            kind = found["kind"]
-            if kind in ("while", "conditional", "call", "async-start"):
+            yield found, loops
+            if found["kind"] in _CALLERS:
+                inside = (*loops, _turns(line)) if found["kind"] == "while" else loops
                 for called in re.findall(r"%[\w.-]+", line[found.end() :].partition("), ")[2]):
                     if called in bodies:
-                        yield from walk(called, looped or kind == "while")
-            elif not kind.endswith("-done"):
-                arrays = list(_ARRAY.finditer(found["shape"]))
-                written = sum(
-                    int(a[2] or 8) // 8 * math.prod(int(n) for n in a[3].split(",") if n)
-                    for a in arrays
-                )
-                origin = re.search(r'op_name="([^"]*)"', line)
-                yield {
-                    "kind": kind,
-                    "written": written,
-                    "looped": looped,
-                    "arrays": " ".join(
-                        f"{n}×{a}" for a, n in Counter(a[0] for a in arrays).items()
-                    ),
-                    "origin": origin[1].partition("/")[2] if origin else "",
-                }
+                        yield from walk(called, inside)
 
-    return list(walk("ENTRY", False))
+    return walk("ENTRY", ())
+
+
+def _turns(line):
+    known = _TRIP_COUNT.search(line)
+    return int(known[1]) if known else None
+
+
+def _origin(line):
+    origin = re.search(r'op_name="([^"]*)"', line)
+    return origin[1].partition("/")[2] if origin else ""
+
+
+def kernels_in(text):
+    """Each kernel of a compiled program, once, with what it writes and the loops that repeat it."""
+    kernels = []
+    for found, loops in _instructions(text):
+        if found["kind"] in _CALLERS or found["kind"].endswith("-done"):
+            continue
+        arrays = list(_ARRAY.finditer(found["shape"]))
+        written = sum(
+            int(a[2] or 8) // 8 * math.prod(int(n) for n in a[3].split(",") if n) for a in arrays
+        )
+        kernels.append(
+            {
+                "kind": found["kind"],
+                "written": written,
+                "loops": list(loops),
+                "arrays": " ".join(f"{n}×{a}" for a, n in Counter(a[0] for a in arrays).items()),
+                "origin": _origin(found.string),
+            }
+        )
+    return kernels
+
+
+def waits_in(text):
+    """Each place at which the card waits for the host: a branch, or a loop that tests data."""
+    return [
+        {"kind": found["kind"], "loops": list(loops), "origin": _origin(found.string)}
+        for found, loops in _instructions(text)
+        if found["kind"] == "conditional"
+        or (found["kind"] == "while" and _turns(found.string) is None)
+    ]
 
 
 def with_plugin(**more):
@@ -99,31 +132,40 @@ def with_plugin(**more):
     return os.environ | {"PYTHONPATH": os.pathsep.join(path), **more}
 
 
-def compile_for(card, precision):
-    """A dict for each program that a full chunk of curves goes through, if all of them are hard."""
+def compile_for(card, precision, *methods):
+    """A dict for each program that a full chunk of curves goes through, if all of them are hard.
+
+    With `methods`, the programs are instead the search of each.
+    """
     environment = with_plugin(JAX_PLATFORMS="cpu", JAX_ENABLE_COMPILATION_CACHE="false")
     environment.pop("XLA_FLAGS", None)
-    command = [sys.executable, __file__, card, precision]
+    command = [sys.executable, __file__, card, precision, *methods]
     return json.loads(subprocess.check_output(command, env=environment, timeout=1200))
 
 
-def _programs(card, precision):
+def _programs(card, precision, methods):
     import jax
     import numpy as np
     import pyarrow as pa
     from jax.experimental.topologies import get_topology_desc
 
+    from jaxpv.fitting.coordinates import make_box
     from jaxpv.fitting.default_fit import fit_by_default
+    from jaxpv.fitting.descent import Task
     from jaxpv.fitting.fitter import Fitter
-    from jaxpv.fitting.padding import bucket_of
+    from jaxpv.fitting.limits import limits_per_curve
+    from jaxpv.fitting.methods import Method
+    from jaxpv.fitting.padding import bucket_of, pad
+    from jaxpv.fitting.screening import inspect
     from jaxpv.fitting.settings import FitSettings
-    from jaxpv.runtime.device import GPU_POINTS
+    from jaxpv.runtime.device import CPU_POINTS, GPU_POINTS, floats_as, take
     from jaxpv.runtime.kernels import compiled
 
     jax.devices()  # Registers the plugin.
     target = _TARGET.format(card, optin=card.shared_memory - 1024)
     (gpu,) = get_topology_desc("", "cuda", target_config=target, topology="1x1x1").devices
-    sharding, programs = jax.sharding.SingleDeviceSharding(gpu), {}
+    mesh, programs = jax.sharding.Mesh([gpu], "card"), {}
+    sharding = jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec())
 
     def placed(array, *rows):
         array = np.asarray(array)
@@ -133,15 +175,18 @@ def _programs(card, precision):
     def size(tree):
         return sum(math.prod(a.shape) * a.dtype.itemsize for a in jax.tree.leaves(tree))
 
-    def compile_instead(function, static, shared, *rows, work, build, most):
+    def compile_instead(function, static, shared, *rows, work, rough=False, build, most=None):
         """Stands in for `Device.map`. Its results of all ones make every curve a hard one."""
-        kernel = compiled(function, static, gpu.platform, build)
+        kernel, single = compiled(function, static, gpu.platform, build), rough and device.mixed
+        count, most = len(jax.tree.leaves(rows)[0]), most or GPU_POINTS // work
+        if single:
+            shared, rows = floats_as(np.float32, (shared, rows))
         arguments = jax.tree.map(placed, shared), jax.tree.map(lambda a: placed(a, most), rows)
-        with jax.enable_x64(True):
+        with jax.enable_x64(not single):
             lowered = kernel.jitted.lower(*arguments)
-            if function not in programs:
+            if (function, static) not in programs:
                 text = lowered.compile(kernel.options).as_text()
-                programs[function] = {
+                programs[function, static] = {
                     "name": function.__name__,
                     "platform": gpu.platform,
                     "curves": most,
@@ -149,19 +194,33 @@ def _programs(card, precision):
                     "fetched": size(lowered.out_info),
                     "calls": sorted(set(re.findall(r'custom_call_target="([^"]*)"', text))),
                     "kernels": kernels_in(text),
+                    "waits": waits_in(text),
                 }
-        return np.ones((len(jax.tree.leaves(rows)[0]), *lowered.out_info.shape[1:]))
+        return jax.tree.map(lambda out: np.ones((count, *out.shape[1:])), lowered.out_info)
 
     device = SimpleNamespace(
         device=gpu, points=GPU_POINTS, mixed=precision == "mixed", map=compile_instead
     )
     width = int(bucket_of(np.array(POINTS)))
-    rows = np.arange(GPU_POINTS // width)
-    sweeps = [np.linspace(0, 1, POINTS)] * len(rows)
-    lists = pa.table({"voltage": sweeps, "current": sweeps})
-    fit_by_default([device], Fitter(FitSettings()).needs, True, lists, rows, width, None)
+    voltage = np.linspace(0, 1, POINTS)
+    points = pad(pa.table({"voltage": [voltage], "current": [1 - voltage**9]}), width)
+    fitter = Fitter(FitSettings())
+    if not methods:
+        count = GPU_POINTS // width
+        copies = partial(take, take(points, np.zeros(count, int)))
+        fit_by_default([device], fitter.needs, True, copies, count, width, None)
+        return list(programs.values())
+
+    (cpu, *_), model = fitter.devices, fitter.model
+    curves, extent, _ = cpu.map(inspect, (), fitter.needs, points, work=CPU_POINTS)
+    thermal, seeds = np.full(1, np.nan), np.zeros((1, 2), np.uint32)
+    limits = limits_per_curve(model, {}, thermal)
+    box = cpu.map(make_box, (model.circuit,), None, extent, limits, work=CPU_POINTS)
+    task = Task(device, model, fitter.objective, curves, box, seeds, thermal)
+    for method in methods:
+        Method(FitSettings(method=method)).search(task)
     return list(programs.values())
 
 
 if __name__ == "__main__":
-    print(json.dumps(_programs(CARDS[sys.argv[1]], sys.argv[2])))
+    print(json.dumps(_programs(CARDS[sys.argv[1]], sys.argv[2], sys.argv[3:])))

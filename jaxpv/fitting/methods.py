@@ -120,11 +120,19 @@ class Method:
 
     def _searched(self, task: Task) -> tuple[Best, np.ndarray]:
         """What the optimiser finds by itself, and its cost at each checkpoint."""
+        found, history = self.search(task)
+        if task.device.mixed:  # What is reported is the float64 cost, within the float64 box.
+            exact = descend(task, found.x, 1)
+            found = found._replace(x=exact.x, cost=exact.cost)
+        return found, np.asarray(history)
+
+    def search(self, task: Task) -> tuple[Best, Array]:
+        """The optimiser's own kernel, which in mixed precision works in float32."""
         # Population methods are given no hint: they search the whole box.
         starts = task.box.lower if self.population else first_guess(task)
         # About how many points of the box a step evaluates. It only sizes the chunks.
         each = 2 if self.name == "ga" else self.population or 8
-        found, history = task.device.map(
+        return task.device.map(
             _search,
             (task.circuit, task.objective, self.kind, self.population, self.published),
             (np.int32(self.generations), {k: np.float32(v) for k, v in self.options.items()}),
@@ -136,7 +144,3 @@ class Method:
             build=Build(plain=True),
             rough=True,
         )
-        if task.device.mixed:  # What is reported is the float64 cost, within the float64 box.
-            exact = descend(task, found.x, 1)
-            found = found._replace(x=exact.x, cost=exact.cost)
-        return found, np.asarray(history)

@@ -1,12 +1,15 @@
 """The loop that every optimiser shares. It solves one problem; callers vmap it over many."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
+
+from .reductions import ON_CPU
 
 
 class Quadratic(NamedTuple):
@@ -63,6 +66,10 @@ def minimise(
 ) -> tuple[Best, Array]:
     """Step until the optimiser has converged or `steps` are used.
 
+    A GPU waits for the host whenever a loop tests its data, but not in a loop of known length. So
+    an optimiser with a `gpu_stride` takes that many steps between tests. Any that come after the
+    end change nothing.
+
     Returns:
         The best point, and the best cost after each of `checkpoints` equal shares of `steps`.
     """
@@ -81,7 +88,12 @@ def minimise(
         state = optimiser.step(problem, state, key_of(count), progress)
         return count + 1, state, jnp.where(marks >= count, state.best.cost, history)
 
+    def advance_or_rest(_: Array, carry: Any) -> Any:
+        return jax.tree.map(partial(jnp.where, unfinished(carry)), advance(carry), carry)
+
+    stride = 1 if ON_CPU.get() else getattr(optimiser, "gpu_stride", 1)
+    turn = advance if stride == 1 else partial(jax.lax.fori_loop, 0, stride, advance_or_rest)
     state = optimiser.init(problem, start, key_of(0))
     history = jnp.full(checkpoints, state.best.cost)
-    _, state, history = jax.lax.while_loop(unfinished, advance, (jnp.int32(1), state, history))
+    _, state, history = jax.lax.while_loop(unfinished, turn, (jnp.int32(1), state, history))
     return state.best, history

@@ -48,6 +48,8 @@ class Population:
     """The smallest population that the method works with."""
     tunable: ClassVar[dict[str, tuple[float, float]]] = {}
     """The settings worth tuning, and their sensible ranges."""
+    gpu_stride: ClassVar[int] = 32
+    """The generations that a GPU runs between one look by the host and the next."""
     least_gain: ClassVar[float] = LEAST_GAIN
     stops_on_collapse: ClassVar[bool] = True
 

@@ -1,4 +1,5 @@
 import itertools
+from contextvars import copy_context
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,7 @@ from jaxpv.optimize.catalogue import OPTIMISERS, optimiser_class
 from jaxpv.optimize.ga import GeneticAlgorithm
 from jaxpv.optimize.loop import Problem, minimise
 from jaxpv.optimize.population import pick
+from jaxpv.optimize.reductions import ON_CPU
 
 
 def bowl():
@@ -30,6 +32,26 @@ def test_every_optimiser_finds_a_known_optimum(name):
     # MeanPSO is drawn to half of each best, so it samples around an optimum but never settles on it.
     np.testing.assert_allclose(best.x, [0.3, 1, 0.5], atol=0.1 if name == "pso-mean" else 0.02)
     assert (np.diff(history) <= 0).all() and history[-1] == best.cost
+
+
+@pytest.mark.parametrize("name", ["ga", "de", "pso"])
+def test_a_gpu_s_strides_change_no_result(name):
+    """Some searches run out of patience within a stride, and the others out of steps."""
+
+    def search(patience, key):
+        optimiser = optimiser_class(name)(population=8, patience=patience)
+        return minimise(optimiser, bowl(), jnp.zeros(3), 45, key, 10)
+
+    def traced(on_cpu):
+        ON_CPU.set(on_cpu)
+        return jax.jit(jax.vmap(search)).trace(*arguments)
+
+    arguments = jnp.array([1, 3, 9, 1000]), jax.random.split(jax.random.key(1), 4)
+    single, strided = (copy_context().run(traced, on_cpu) for on_cpu in (True, False))
+    assert "length=32" in str(strided.jaxpr) and "length=32" not in str(single.jaxpr)
+    expected, found = (one.lower().compile()(*arguments) for one in (single, strided))
+    assert expected[0].converged.any() and not expected[0].converged.all()
+    jax.tree.map(np.testing.assert_array_equal, found, expected)
 
 
 def test_picks_are_even_among_the_rest():

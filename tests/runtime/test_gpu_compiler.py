@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 
@@ -17,18 +18,35 @@ def plugin():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(gpu_compiler.MISSING)
 
 
+compile_for = cache(gpu_compiler.compile_for)
+
+
 @pytest.mark.gpu_compiler
 @pytest.mark.parametrize("precision", ["mixed", "float64"])
 @pytest.mark.parametrize("card", gpu_compiler.CARDS)
 def test_the_default_fit_compiles(plugin, card, precision):
-    programs = gpu_compiler.compile_for(card, precision)
+    programs = compile_for(card, precision)
     assert [program["name"] for program in programs] == ["first_pass", "second_pass"]
     for program in programs:
         assert program["platform"] == "gpu"
         assert not any("callback" in call for call in program["calls"])
-        assert any(kernel["kind"] == "fusion" and kernel["looped"] for kernel in program["kernels"])
+        assert any(kernel["kind"] == "fusion" for kernel in program["kernels"])
         moved = (program["sent"] + program["fetched"]) / program["curves"]
         assert 1 < moved / (2 * 8 * gpu_compiler.POINTS) <= 1.5
+
+
+@pytest.mark.gpu_compiler
+@pytest.mark.parametrize("card", gpu_compiler.CARDS)
+def test_a_search_runs_many_generations_between_looks_by_the_host(plugin, card):
+    methods = ("ga", "ga-real", "de", "ade", "pso")
+    for method, program in zip(methods, compile_for(card, "mixed", *methods), strict=True):
+        assert [(wait["kind"], wait["loops"]) for wait in program["waits"]] == [("while", [])], (
+            method
+        )
+        repeated = [kernel for kernel in program["kernels"] if None in kernel["loops"]]
+        # The costs are sums over a curve's points, and every generation works them out.
+        costs = [kernel["loops"] for kernel in repeated if "reduce_sum" in kernel["origin"]]
+        assert costs and all(len(loops) > 1 and loops[1] >= 25 for loops in costs), method
 
 
 @pytest.mark.gpu_compiler
@@ -61,14 +79,22 @@ PROGRAM = """
 %test (t: (f32[8])) -> pred[] {
   ROOT %c = pred[] fusion(%t), kind=kLoop, calls=%inner
 }
+%rounds (t: (f32[8])) -> (f32[8]) {
+  ROOT %r = (f32[8]{0}) while(%t), body=%body, backend_config={"known_trip_count":{"n":"7"}}
+}
 ENTRY %main (x: f64[2,3]) -> f32[8] {
   %x = f64[2,3]{1,0} parameter(0)
   %two = (f64[2,3]{1,0}, /*index=1*/s32[5]{0}) fusion(%x), kind=kInput, calls=%inner
-  ROOT %w = (f32[8]{0}) while(%two), condition=%test, body=%body
+  %w = (f32[8]{0}) while(%two), condition=%test, body=%rounds
+  ROOT %b = f32[8]{0} conditional(%k, %w), branch_computations={%inner}
 }
 """
 
 
 def test_kernels_are_counted_once_and_not_by_their_insides():
-    found = [(kernel["written"], kernel["looped"]) for kernel in gpu_compiler.kernels_in(PROGRAM)]
-    assert found == [(2 * 3 * 8 + 5 * 4, False), (1, True), (8 * 4, True)]
+    found = [(kernel["written"], kernel["loops"]) for kernel in gpu_compiler.kernels_in(PROGRAM)]
+    assert found == [(2 * 3 * 8 + 5 * 4, []), (1, [None]), (8 * 4, [None, 7]), (8 * 4, [])]
+
+
+def test_the_host_is_waited_for_by_branches_and_by_loops_of_unknown_length():
+    assert [wait["kind"] for wait in gpu_compiler.waits_in(PROGRAM)] == ["while", "conditional"]
