@@ -1,9 +1,10 @@
 """Describe the interface of whichever jaxpv is imported, as JSON.
 
-`interface.json` is this description of the first release. To make it again, say after adding a
-section here, run this from the root of the repository. Never make it from later code.
+`interface-0.1.json` describes the release abc1b6d, and `interface-0.2.json` the release 82ba1bb. To
+make one again, say after adding a section, run this from the root of the repository. Never make it
+from later code.
 
-    release=$(mktemp -d) && git archive abc1b6d | tar -x -C "$release"
+    release=$(mktemp -d) && git archive 82ba1bb | tar -x -C "$release"
     PYTHONPATH="$release" .venv/bin/python -P tests/released/record.py
 
 `comparison.py` says what dicts, lists and `required` mean in a description.
@@ -21,6 +22,8 @@ from contextlib import chdir
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
 import click
 import pandas as pd
@@ -33,7 +36,6 @@ import jaxpv
 from jaxpv.cli import main
 
 HERE = Path(__file__).resolve().parent
-RECORD, FIXTURES = HERE / "interface.json", HERE / "fixtures"
 STORE_TABLES = ("fits", "runs", "trends", "rates", "alerts", "modules")
 JOB = """
 inputs = ["first.parquet", "second.parquet"]
@@ -42,10 +44,18 @@ trends = true
 report = true
 simulate.out = "first.parquet"
 """
+LATER_TABLES = ("check", "translate")
+LATER_JOB = """
+inputs = "first.parquet"
+store = "store"
+check = true
+translate.out = "unused.parquet"
+"""
 # The table of a job spec whose keys a function takes as its ** keywords.
 KEYWORDS_OF = {
     "read_curves": "read",
     "convert": "read",
+    "calibrate": "read",
     "predict": "read",
     "compare": "fit",
     "tune": "fit",
@@ -74,7 +84,7 @@ ENDINGS = {
     "alerts from run": "run job.toml --fail-on-alert",
 }
 # Keys of --json outputs whose own keys are data, such as the names of workers.
-COUNTS = {"rejections", "quality_flags", "workers", "notes"}
+COUNTS = {"rejections", "quality_flags", "workers", "notes", "passed_over"}
 
 
 def invoke(line):
@@ -199,7 +209,6 @@ def describe_columns(table):
 class Interface:
     """Each method in `SECTIONS` describes a part. They work in a copy of the fixtures."""
 
-    SLOW = ("other_weather_models", "research_outputs")
     SECTIONS = (
         "python",
         "commands",
@@ -211,16 +220,20 @@ class Interface:
         "store_tables",
         "curve_tables",
         "weather_tables",
-        *SLOW,
+        "other_weather_models",
+        "research_outputs",
     )
 
     def __init__(self, folder):
-        self.folder = shutil.copytree(FIXTURES, Path(folder) / "work")
+        self.folder = shutil.copytree(HERE / "fixtures-0.1", Path(folder) / "work")
+        self.described = {}
         (self.folder / "job.toml").write_text(JOB)
 
     def describe(self, section):
-        with chdir(self.folder):
-            return getattr(self, section)()
+        if section not in self.described:
+            with chdir(self.folder):
+                self.described[section] = getattr(self, section)()
+        return self.described[section]
 
     @cached_property
     def spec(self):
@@ -333,6 +346,87 @@ class Interface:
         return {line.split()[0]: describe_keys(json.loads(output_of(line))) for line in lines}
 
 
+class SecondInterface(Interface):
+    """With what the second release added, and what the first record leaves out."""
+
+    SECTIONS = (
+        *Interface.SECTIONS,
+        "model_columns",
+        "method_options",
+        "later_stages",
+        "translation",
+        "status_output",
+        "results",
+    )
+
+    def model_columns(self):
+        """Each model's fits of no curves. That compiles nothing, but only numbers keep a type."""
+        none, described = jaxpv.read_curves("later.parquet")[:0], {}
+        for model in self.describe("choices")["models"]:
+            fits = jaxpv.fit(none, model, fix={"NsVbi": 54.0} if "recombination" in model else {})
+            described[model] = names(fits) | describe_columns(fits.select_dtypes("number"))
+        return described
+
+    def method_options(self):
+        """What `--option` takes, by the list that comes with the refusal of an unknown name."""
+        described = {}
+        for method in self.describe("choices")["methods"]:
+            for way in (method, f"{method} --as-published"):
+                message = invoke(f"fit later.parquet --option ?=1 --method {way}").output
+                if "has no option" in message:
+                    listed = re.search(r"It has: (.+)\.", message)
+                    described[way] = names(listed[1].split(", ") if listed else ())
+        return described
+
+    def later_stages(self):
+        """Checks and soiling, in a copy of the format 2 store."""
+        with chdir(shutil.copytree(HERE / "fixtures-0.2", "second")):
+            Path("job.toml").write_text(LATER_JOB)
+            spec = next(m.load_spec for m in submodules() if hasattr(m, "load_spec"))("job.toml")
+            for table in ("checks", "soiling"):  # They must be written now.
+                shutil.rmtree(f"store/{table}")
+            jaxpv.trends("store", nameplate="sheets.csv", events="events.csv")
+            tables = {name: min(Path("store", name).iterdir()) for name in ("checks", "soiling")}
+            fits = pd.read_parquet("store/fits")
+            tables["check"] = jaxpv.check(fits, "sheets.csv")
+            # Without the kept points there are no steps to fit, which is slow to compile.
+            shutil.rmtree("store/_points")
+            return {
+                "job_spec": {n: settings_of(type(getattr(spec, n))) for n in LATER_TABLES},
+                "tables": {name: describe_columns(table) for name, table in tables.items()},
+                "check --json": describe_keys(json.loads(output_of("check store --json"))),
+            }
+
+    def translation(self):
+        curves = jaxpv.read_curves("later.parquet")
+        return describe_columns(jaxpv.translate(curves, nameplate="desoto.parquet"))
+
+    def status_output(self):
+        """`status --json`, from a stand-in for the cluster."""
+        state = SimpleNamespace(value="RUNNING")
+        job = SimpleNamespace(submission_id="a", entrypoint="jaxpv run", status=state)
+        job.message, job.start_time = "", 0
+        with (
+            mock.patch("ray.job_submission.JobSubmissionClient") as client,
+            mock.patch.dict("os.environ", RAY_AUTH_MODE="disabled"),
+        ):
+            client.return_value.list_jobs.return_value = [job]
+            return describe_keys(
+                json.loads(output_of("status --address http://127.0.0.1:9 --json"))
+            )
+
+    def results(self):
+        """The attributes that results have beside the fields of their tuples."""
+        fleet, findings = jaxpv.simulate(4, 1.0, per_day=0.35, points=40), jaxpv.trends("store")
+        return {
+            "simulate events": names(fleet.events),
+            "trends": names(n for n in ("soiling", "open_alerts") if hasattr(findings, n)),
+        }
+
+
+RELEASES = {"0.1": Interface, "0.2": SecondInterface}
+
+
 def as_text(value, depth=0):
     """JSON with a line for each argument, flag or column."""
     line = json.dumps(value, ensure_ascii=False)
@@ -352,7 +446,8 @@ def as_text(value, depth=0):
 
 if __name__ == "__main__":
     print(f"Describing {jaxpv.__file__}")
+    release = jaxpv.__version__.rpartition(".")[0]
     with tempfile.TemporaryDirectory() as scratch:
-        interface = Interface(scratch)
-        record = {section: interface.describe(section) for section in Interface.SECTIONS}
-    RECORD.write_text(as_text(record) + "\n", "utf-8")
+        interface = RELEASES[release](scratch)
+        record = {section: interface.describe(section) for section in interface.SECTIONS}
+    (HERE / f"interface-{release}.json").write_text(as_text(record) + "\n", "utf-8")

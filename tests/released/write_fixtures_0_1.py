@@ -1,10 +1,10 @@
-"""Write `fixtures/`: a format 1 store, its simulated curves, and tables of models.
+"""Write `fixtures-0.1/`: a format 1 store, its simulated curves, and tables of models.
 
 The fixtures stand for what users of the first release have on their disks, so only that release
 may write them. From the root of the repository:
 
     release=$(mktemp -d) && git archive abc1b6d | tar -x -C "$release"
-    PYTHONPATH="$release" .venv/bin/python -P tests/released/write_fixtures.py
+    PYTHONPATH="$release" .venv/bin/python -P tests/released/write_fixtures_0_1.py
 """
 
 import shutil
@@ -17,7 +17,7 @@ import pandas as pd
 import jaxpv
 from jaxpv.cli import main
 
-FIXTURES = Path(__file__).resolve().parent / "fixtures"
+FIXTURES = Path(__file__).resolve().parent / "fixtures-0.1"
 # The share of the year at which each file of curves ends. The store lacks the last file.
 ENDS = {"first": 0.45, "second": 0.9, "later": 1.0}
 
