@@ -1,4 +1,5 @@
 PYTHON ?= python3
+LOWEST_PYTHON ?= $(shell $(PYTHON) .ci/find_python.py lowest)
 BIN := .venv/bin
 LOWEST := .venv-lowest
 # Outside site-packages, as JAX starts any plugin that it finds.
@@ -46,9 +47,11 @@ bench: .venv/dev $(CUDA)/ready
 	$(call install,.venv,--editable '.[bench]')
 	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit; done
 
+$(BIN)/python: BASE = $(PYTHON)
+$(LOWEST)/bin/python: BASE = $(or $(LOWEST_PYTHON),$(error Name a Python 3.11 with LOWEST_PYTHON))
 $(BIN)/python $(LOWEST)/bin/python: %/bin/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jaxpv needs Python 3.11 or newer: make PYTHON=python3.11")'
-	$(PYTHON) -m venv $*
+	@$(BASE) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jaxpv needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(BASE) -m venv $*
 	$@ -m pip install --quiet --only-binary :all: uv || echo "Without uv, pip will install."
 
 .venv/runtime: pyproject.toml | $(BIN)/python
