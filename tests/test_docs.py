@@ -50,7 +50,8 @@ def files(cli, fleet):
 WORKED = [page for page in PAGES if page.name.startswith("example-")]
 WITH_EXAMPLES = [page for page in PAGES if examples(page) and page not in WORKED]
 # The pages left out compile kernels of their own.
-QUICK = [page for page in WITH_EXAMPLES if page.name not in ("checks.md", "python.md")]
+SLOW = ("checks.md", "matrices.md", "python.md", "translation.md", "weather.md")
+QUICK = [page for page in WITH_EXAMPLES if page.name not in SLOW]
 DECIMAL = r"-?\d+\.\d+(?:e-?\d+)?"
 
 
@@ -87,9 +88,8 @@ def test_the_examples_run(page, cli, files, capsys):
             assert language == "sh" or (re.search(r"\d", printed) and "Empty" not in printed)
 
 
-@pytest.mark.parametrize(
-    "page", cases(WORKED, [ROOT / "docs/example-researcher.md"]), ids=lambda page: page.name
-)
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("page", WORKED, ids=lambda page: page.name)
 def test_a_worked_example_starts_from_nothing_and_prints_what_it_shows(page, cli, capsys):
     printed = ""
     for language, text in examples(page):

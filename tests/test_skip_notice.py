@@ -27,7 +27,7 @@ ENDINGS = {
 }
 
 
-@pytest.mark.parametrize("options", cases(ENDINGS, usual=["-n 1"]))
+@pytest.mark.parametrize("options", cases(ENDINGS, usual=["-k page"]))
 def test_the_last_line_says_what_to_install(tmp_path, options):
     (tmp_path / "conftest.py").write_text("from tests.conftest import pytest_unconfigure")
     (tmp_path / "test_programs.py").write_text(SUITE)

@@ -27,7 +27,8 @@ def test_planted_coefficients_are_recovered_for_each_module(law):
     assert (found["status"] == "ok").all() and (found["message"] == "").all()
 
 
-@pytest.mark.parametrize("law", cases(["epam", "pvsyst"], usual=["epam"]))
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("law", ["epam", "pvsyst"])
 def test_real_curves_left_out_are_predicted(shared, law):
     curves = jaxpv.read_curves(shared / "sandia" / "curves.parquet")
     held = np.arange(len(curves)) % 4 == 0
@@ -48,6 +49,7 @@ def test_shade_and_bad_sensors_are_resisted():
     assert maep(found, clean) < 1.02 * maep(jaxpv.calibrate(clean), clean)
 
 
+@pytest.mark.exhaustive
 def test_standard_errors_hold_under_sensor_noise():
     curves = pd.concat(
         in_weather("epam", noise=0.005, seed=k, module_id=str(k)) for k in range(100)

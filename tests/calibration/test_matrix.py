@@ -44,6 +44,7 @@ def test_planted_coefficients_are_recovered_for_each_module(law):
 
 
 @pytest.mark.parametrize(("name", "most"), [("sandia", 0.005), ("mpert-thin-film", 0.015)])
+@pytest.mark.exhaustive
 def test_measured_power_is_reproduced(shared, name, most):
     path = shared / "matrices" / f"{name}.csv"
     found, errors = jaxpv.calibrate(path, "pvsyst").set_index("module_id"), []

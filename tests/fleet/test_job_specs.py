@@ -10,7 +10,7 @@ import pytest
 
 import jaxpv
 from tests.store.deliveries import deliver
-from tests.support import cases, make_curves
+from tests.support import make_curves
 
 
 def test_the_default_executor_never_imports_ray(cli):
@@ -40,7 +40,8 @@ def test_a_bad_spec_names_its_key(cli, text, words):
     assert words in error and "job.toml" in error and "hunter2" not in error
 
 
-@pytest.mark.parametrize("name", cases(["nightly", "gpu-workstation", "bishop-study"], ["nightly"]))
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ["nightly", "gpu-workstation", "bishop-study"])
 def test_the_shipped_specs_run_as_they_are(tmp_path, name):
     shutil.copytree(Path(__file__).parents[2] / "jobs", tmp_path / "jobs")
     done, again = (jaxpv.run(tmp_path / "jobs" / f"{name}.toml") for _ in range(2))

@@ -162,6 +162,7 @@ def test_one_file_is_shared_by_both_nodes_each_on_its_own_gpu(env, cluster, flee
     )
 
 
+@pytest.mark.exhaustive
 def test_a_killed_worker_then_a_killed_driver(env, cluster, fleet, tmp_path):
     job = fit_on(env, cluster, fleet[0], tmp_path, "--device", "cpu")
     read_until(tmp_path, 300, job)

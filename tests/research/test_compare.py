@@ -9,6 +9,7 @@ from jaxpv.fitting.methods import Method
 from tests.support import FIVE, make_curves, pvlib_rmse
 
 
+@pytest.mark.exhaustive
 def test_compare_reports_runs_tests_and_ranks(cli, tmp_path):
     make_curves(points=30, noise=0.002).to_parquet("$x^$.parquet")
     text = cli(
