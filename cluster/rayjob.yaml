@@ -12,7 +12,7 @@ data:
     store = "s3://my-fleet/store"
 
     [fit]
-    device = "gpu"
+    device = "gpu" # For the workers. The other stages run on the CPU.
 
     [trends]
 
@@ -49,6 +49,9 @@ spec:
           containers:
             - name: head
               image: *image
+              env: # The image has the CUDA plugin, and this pod has no card.
+                - name: JAX_PLATFORMS
+                  value: cpu
               envFrom: &secrets
                 - secretRef:
                     name: jaxpv

@@ -44,7 +44,7 @@ def _names(table: pd.DataFrame, columns: tuple[str, ...], place: str) -> pd.Seri
     return names.fillna("module").astype(str)
 
 
-def _from_datasheets(source: Source, place: str) -> pd.DataFrame:
+def _from_datasheets(source: Source, place: str, device: str) -> pd.DataFrame:
     settled = settled_sheets(source, ())
     sheets = settled.table
     if missing := [name for name in POINTS if name not in sheets]:
@@ -53,15 +53,16 @@ def _from_datasheets(source: Source, place: str) -> pd.DataFrame:
             f"with one of {', '.join(LAWS)}. Give datasheets, weather models or a PAN file."
         )
     names = _names(sheets, ("module_id", "product", "model", "name"), place)
-    return solve_sheets(settled._replace(table=sound(settled, place).assign(module_id=names)))
+    named = settled._replace(table=sound(settled, place).assign(module_id=names))
+    return solve_sheets(named, device=device)
 
 
-def read_nameplates(source: Source) -> pd.DataFrame:
+def read_nameplates(source: Source, device: str = "auto") -> pd.DataFrame:
     """A weather model for each row, as `jaxpv.predict` takes them, named by `module_id`."""
     place = place_of(source, "the nameplate")
     table = _models(source, place)
     if table is None:
-        table = _from_datasheets(source, place)
+        table = _from_datasheets(source, place, device)
     elif table["model"].isin(_FITS).any():
         raise InputError(
             f"{place}: a single curve's fit holds only in its own weather. Give datasheets, a PAN "

@@ -24,6 +24,7 @@ address = click.option(
 @click.command()
 @click.argument("job", metavar="JOB.toml", required=False)
 @click.option("--submitted", is_flag=True, hidden=True)
+@click.option("--device", type=options.DEVICES, help="Default: the spec's.")
 @options.executor
 @options.overwrite
 @options.fail_on_alert

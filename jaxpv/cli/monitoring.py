@@ -13,18 +13,20 @@ from . import options
 @click.command()
 @click.argument("store")
 @options.nameplate
+@options.device
 @options.as_json
-def check(store: str, nameplate: str | None, as_json: bool) -> None:
+def check(store: str, nameplate: str | None, device: str, as_json: bool) -> None:
     """Give each curve a verdict, from its nameplate, its neighbours and its shape."""
     from ..monitoring.checks import summary
 
-    checks = jaxpv.check(store, nameplate)
+    checks = jaxpv.check(store, nameplate, device=device)
     options.print_json(summary.as_dict(checks)) if as_json else click.echo(summary.describe(checks))
 
 
 @click.command()
 @click.argument("store")
 @options.nameplate
+@options.device
 @click.option("--events", metavar="FILE", help="Cleanings, repairs and the like, with their times.")
 @click.option(
     "--window", default="auto", show_default=True, help="day, week, month, quarter or year."
@@ -62,9 +64,10 @@ def trends(store: str, prometheus: str, fail_on_alert: bool, as_json: bool, **gi
 @click.argument("store")
 @click.option("--out", metavar="FILE.html", help="Default: STORE/report.html.")
 @options.nameplate
-def report(store: str, out: str | None, nameplate: str | None) -> None:
+@options.device
+def report(store: str, out: str | None, nameplate: str | None, device: str) -> None:
     """Write one self-contained HTML page on a single visit, or on the fleet's health."""
-    click.echo(jaxpv.report(store, out, nameplate=nameplate))
+    click.echo(jaxpv.report(store, out, nameplate=nameplate, device=device))
 
 
 COMMANDS = [check, trends, report]

@@ -81,9 +81,8 @@ fail_on_alert = click.option(
 )
 nameplate = click.option("--nameplate", metavar="FILE", help="Models, datasheets or a PAN file.")
 seed = click.option("--seed", default=0, show_default=True, help="Seed of all random choices.")
-device = click.option(
-    "--device", type=click.Choice(["auto", "cpu", "gpu"]), default="auto", show_default=True
-)
+DEVICES = click.Choice(["auto", "cpu", "gpu"])
+device = click.option("--device", type=DEVICES, default="auto", show_default=True)
 precision = click.option(
     "--precision",
     type=click.Choice(["auto", "float64", "mixed"]),

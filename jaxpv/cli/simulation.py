@@ -44,6 +44,7 @@ from . import options
 @click.option("--unused", default=0.25, show_default=True, help="The share of inputs left empty.")
 @click.option("--events", is_flag=True, help="Also write the log of washes, damage and repairs.")
 @options.seed
+@options.device
 def simulate(
     out: str, faults: dict[str, int], healthy: bool, soiling: tuple[float, ...], **given: Any
 ) -> None:
@@ -57,11 +58,12 @@ def simulate(
 
 @click.command()
 @click.option("--out", metavar="STORE", default="demo-store", show_default=True)
-def demo(out: str) -> None:
+@options.device
+def demo(out: str, device: str) -> None:
     """Simulate a fleet, then fit it, find what is ageing, and write the report."""
     from ..fleet.demo import run_demo
 
-    for text in run_demo(out):
+    for text in run_demo(out, device):
         click.echo(text)
 
 

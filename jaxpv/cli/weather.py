@@ -111,6 +111,7 @@ def predict(
 @click.option("--points", default=500, show_default=True)
 @click.option("--diode-saturation-current", default=1e-6, show_default=True, help="In A.")
 @click.option("--diode-ideality", default=1.0, show_default=True)
+@options.device
 def array(models: str, layout: str, out: str, elements: str, plot: str, **given: Any) -> None:
     """Find the curve, power peaks and hot spots of a partly shaded array."""
     from ..store.result_files import save_table

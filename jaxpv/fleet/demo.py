@@ -1,6 +1,7 @@
 """Every stage on a simulated fleet."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ..data.location import inside
 from ..errors import StoreError
@@ -34,17 +35,17 @@ FLEET = Simulator(
 """Two sites of strings, of which the first gathers dirt between its washes."""
 
 
-def run_demo(out: str) -> Iterator[str]:
+def run_demo(out: str, device: str = "auto") -> Iterator[str]:
     """Run the stages, and say what each found."""
     store = Store(out)
     if store.files("fits") and not store.files("simulated"):
         raise StoreError(f"{out} holds real fits. Give the demo a store of its own with --out.")
     curves = inside(out, "simulated/curves.parquet")
-    truth, _ = FLEET.save(curves)
+    truth, _ = replace(FLEET, device=device).save(curves)
     yield (
         f"Simulated {FLEET.modules} strings for {FLEET.years:g} years, {len(FAULTS)} with a fault"
         f" and half at a dirty site; see {truth}\n"
     )
-    yield f"{Job([curves], out, FitSettings(), overwrite=True).run()}\n"
-    yield f"{describe(trends(out))}\n"
-    yield f"Open {report(out)}"
+    yield f"{Job([curves], out, FitSettings(device=device), overwrite=True).run()}\n"
+    yield f"{describe(trends(out, device=device))}\n"
+    yield f"Open {report(out, device=device)}"

@@ -7,6 +7,7 @@ from ..monitoring.analysis import Findings, find_trends
 from ..monitoring.checks.sites import Fits, Runner, on_threads
 from ..monitoring.settings import TrendSettings
 from ..prediction.model_tables import Source
+from .driver import driver_device
 from .resources import Resources
 from .sites_on_ray import sites_on_ray
 
@@ -23,6 +24,7 @@ def trends(
     events: Source | None = None,
     ray: str | None = None,
     workers: int | None = None,
+    device: str = "auto",
     **settings: Any,
 ) -> Findings:
     """Follow each module at 1000 W/m² and 25 °C, and find what is ageing, faulty or dirty.
@@ -35,6 +37,8 @@ def trends(
             "repaired", "replaced", "recalibrated" or "damaged".
         ray: "local" or a cluster's address, to share the sites out on Ray.
         workers: The number of Ray workers. By default one for each core.
+        device: `auto`, `cpu` or `gpu`, for solving a nameplate's datasheets. The statistics, and
+            everything on Ray, run on the CPU.
         **settings: Sizes are percentages of a module's power.
             window: "day", "week", "month", "quarter", "year", or "auto" by the record's length.
             drift_rate: The yearly loss from which a drift is an alert (0.7).
@@ -46,5 +50,6 @@ def trends(
         The tables `trends`, `rates`, `alerts` and `modules` of docs/outputs.md, as a named tuple.
         The table `soiling` is a further attribute.
     """
-    runner = runner_for(Resources(ray=ray, workers=workers))
-    return find_trends(fits, TrendSettings(**settings), nameplate, events, runner)
+    resources = Resources(ray=ray, workers=workers)
+    runner, device = runner_for(resources), driver_device(device, resources)
+    return find_trends(fits, TrendSettings(**settings), nameplate, events, runner, device)

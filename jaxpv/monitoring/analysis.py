@@ -194,13 +194,14 @@ def find_trends(
     nameplate: Source | None = None,
     events: Source | None = None,
     runner: Runner = on_threads,
+    device: str = "auto",
 ) -> Findings:
     """`jaxpv.trends`, with its bundles on some runner."""
     logged = None if events is None else read_events(events)
     if isinstance(fits, pd.DataFrame):
-        return _found(fits, settings, chosen_nameplate(nameplate), logged, runner)
+        return _found(fits, settings, chosen_nameplate(nameplate, device), logged, runner)
     store = Store(fits)
-    return _stored(store, settings, chosen_nameplate(nameplate, store), logged, runner)
+    return _stored(store, settings, chosen_nameplate(nameplate, device, store), logged, runner)
 
 
 def current_findings(
@@ -209,6 +210,7 @@ def current_findings(
     nameplate: Source | None = None,
     events: Source | None = None,
     runner: Runner = on_threads,
+    device: str = "auto",
 ) -> Findings:
     """The stored tables; found again first if the fits, or anything that is given, have changed.
 
@@ -222,7 +224,7 @@ def current_findings(
         settings = TrendSettings(**{name: last[name] for name in names if name in last})
         if logged is None and last.get("events"):
             logged = from_record(last["events"])
-    chosen = chosen_nameplate(nameplate, store)
+    chosen = chosen_nameplate(nameplate, device, store)
     if last == _record(store, settings, chosen, logged) and all(map(store.files, TABLES)):
         return Findings(**{name: store.table(name).to_pandas() for name in TABLES})
     return _stored(store, settings, chosen, logged, runner)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ..circuits.evaluate import i_from_v
 from ..circuits.models import model_named
 from ..errors import UsageError
+from ..runtime.placement import on_host
 
 MOST_PLOTS = 48
 GROUP_COLOURS = ("tab:purple", "tab:blue", "tab:brown")
@@ -18,7 +19,8 @@ GROUP_COLOURS = ("tab:purple", "tab:blue", "tab:brown")
 def fitted_current(fit: pd.Series, voltage: np.ndarray) -> np.ndarray:
     """The current that a row of `fits` gives."""
     names = [parameter.name for parameter in model_named(fit["model"]).parameters]
-    return i_from_v(voltage, fit["model"], **{name: fit[name] for name in names})
+    with on_host():
+        return i_from_v(voltage, fit["model"], **{name: fit[name] for name in names})
 
 
 def _draw_groups(axes: Axes, fit: pd.Series, voltage: np.ndarray) -> float:

@@ -26,7 +26,9 @@ def _refuse(bad: pd.Series, place: str, problem: str) -> None:
         raise InputError(f"{place}: row {bad.to_numpy().argmax() + 1} {problem}.")
 
 
-def _in_weather(known: pd.DataFrame, chosen: pd.DataFrame, numbers: pd.DataFrame) -> pd.DataFrame:
+def _in_weather(
+    known: pd.DataFrame, chosen: pd.DataFrame, numbers: pd.DataFrame, device: str
+) -> pd.DataFrame:
     """Each row's whole module, as a circuit at the row's irradiance and temperature."""
     own = chosen.reindex(columns=[*_PARAMETERS, "irradiance"]).astype(float)
     elements = own[list(_PARAMETERS)].assign(model=chosen["model"])
@@ -43,7 +45,7 @@ def _in_weather(known: pd.DataFrame, chosen: pd.DataFrame, numbers: pd.DataFrame
             .drop(columns=["name", "usable"])
         )
         five = [p.name for p in MODELS["single_diode"].parameters]
-        elements.loc[lawful, five] = predict(laws, weather[lawful])[five].to_numpy()
+        elements.loc[lawful, five] = predict(laws, weather[lawful], device=device)[five].to_numpy()
         elements.loc[lawful, "model"] = "single_diode"
         elements.loc[chosen["recombines"], "model"] = THIN_FILM.name
     return elements
@@ -112,7 +114,9 @@ def _bypass_groups(given: pd.DataFrame) -> np.ndarray:
     return np.where(words.isin(_NO), -1, groups)
 
 
-def elements_of(models: Source, layout: Source) -> tuple[pd.DataFrame, pd.DataFrame]:
+def elements_of(
+    models: Source, layout: Source, device: str = "auto"
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The layout as read; and each row's `model`, parameters, `cells`, `string` and `bypass`."""
     place, known = place_of(layout, "the layout"), read_models(models)
     given = read_user_table(layout, LAYOUTS, ("irradiance",)).named(place)
@@ -128,7 +132,7 @@ def elements_of(models: Source, layout: Source) -> tuple[pd.DataFrame, pd.DataFr
     for remark in doubted_light(numbers["irradiance"].to_numpy(), place):
         warnings.warn(f"{remark}.", stacklevel=3)
 
-    elements = _in_weather(known, chosen, numbers)
+    elements = _in_weather(known, chosen, numbers, device)
     _refuse(elements["photocurrent"].isna(), place, "has an impossible irradiance or temperature")
     whole = chosen.reindex(columns=["cells_in_series"]).astype(float)["cells_in_series"]
     _scale_to_cells(elements, numbers, whole, place)

@@ -16,6 +16,7 @@ from ..circuits.evaluate import v_from_i
 from ..circuits.models import BOLTZMANN, MODELS
 from ..circuits.weather import KELVIN_REF
 from ..errors import UsageError
+from ..runtime.placement import on_device
 from .array_layout import elements_of
 from .model_tables import Source
 
@@ -217,6 +218,7 @@ def array_curve(
     points: int = 500,
     diode_saturation_current: float = 1e-6,
     diode_ideality: float = 1.0,
+    device: str = "auto",
 ) -> ArrayResult:
     """The I-V and P-V curve of an array whose parts each have their own irradiance.
 
@@ -231,6 +233,7 @@ def array_curve(
         blocking: Whether each string has a blocking diode.
         points: The number of points in the returned curve.
         diode_saturation_current, diode_ideality: Of the bypass and blocking diodes, at 25 °C.
+        device: `auto`, `cpu` or `gpu`.
 
     Returns:
         A named tuple of three tables. `curve` has `voltage`, `current` and `power`, and `peaks` has
@@ -239,11 +242,12 @@ def array_curve(
     """
     if points < 2 or not (diode_saturation_current > 0 and diode_ideality > 0):
         raise UsageError("An array needs at least 2 points, and diodes with positive parameters.")
-    given, elements = elements_of(models, layout)
+    given, elements = elements_of(models, layout, device)
     diode = _Diode(diode_saturation_current, diode_ideality * BOLTZMANN * KELVIN_REF)
-    strings = _strings(elements, diode, blocking)
-    v_oc, peaks = _open_circuit_and_peaks(strings)
-    v_mp = peaks["voltage"].iloc[0] if len(peaks) else 0
-    _add_states(given, strings, v_mp, v_oc)
+    with on_device(device):
+        strings = _strings(elements, diode, blocking)
+        v_oc, peaks = _open_circuit_and_peaks(strings)
+        v_mp = peaks["voltage"].iloc[0] if len(peaks) else 0
+        _add_states(given, strings, v_mp, v_oc)
     given["dissipation_per_cell"] = given["dissipation_max"] / elements["cells"]
     return ArrayResult(_sweep(strings, np.linspace(0, v_oc, points)), peaks, given)

@@ -17,6 +17,7 @@ def report(
     out: str | os.PathLike[str] | None = None,
     *,
     nameplate: Source | None = None,
+    device: str = "auto",
 ) -> str:
     """Write a store's report, by default to `report.html` in it, and return where.
 
@@ -27,15 +28,16 @@ def report(
         store: Where the fits are.
         out: The HTML file.
         nameplate: As for `jaxpv.check`. Without it, that of the store's last check is used.
+        device: As for `jaxpv.check`.
     """
     location = os.fspath(out) if out else inside(os.fspath(store), "report.html")
     opened = Store(store)
     if single_visit(opened):
-        checks = current_checks(opened, nameplate)
+        checks = current_checks(opened, nameplate, device)
         if checks["module_id"].notna().any():  # Trends need names; a verdict does not.
-            current_findings(opened)
+            current_findings(opened, device=device)
         text = commissioning_page(opened, checks)
     else:
-        text = fleet_page(opened, current_findings(opened, nameplate=nameplate))
+        text = fleet_page(opened, current_findings(opened, nameplate=nameplate, device=device))
     save_text(text, location)
     return location

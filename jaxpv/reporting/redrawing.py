@@ -9,6 +9,7 @@ import pandas as pd
 from ..circuits.evaluate import i_from_v
 from ..circuits.models import SINGLE_DIODE, model_named
 from ..monitoring.checks.expectation import expected
+from ..runtime.placement import on_host
 from ..store.kept_points import read_points
 from ..store.tables import Store
 
@@ -64,9 +65,9 @@ def modelled(model: str, parameters: pd.DataFrame, v_oc: pd.Series) -> dict[Any,
     if parameters.empty:
         return {}
     voltage = v_oc.to_numpy()[:, None] * _ALONG
-    current = i_from_v(
-        voltage, model, **{str(k): v.to_numpy()[:, None] for k, v in parameters.items()}
-    )
+    columns = {str(name): values.to_numpy()[:, None] for name, values in parameters.items()}
+    with on_host():
+        current = i_from_v(voltage, model, **columns)
     lines = zip(parameters.index, np.stack([voltage, current], 1), strict=True)
     return {row: line for row, line in lines if np.isfinite(line).all()}
 

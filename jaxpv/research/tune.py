@@ -17,6 +17,7 @@ from ..fitting.settings import FitSettings
 from ..optimize.loop import Problem
 from ..optimize.pso import Constriction
 from ..readers.reader import from_frame
+from ..runtime.placement import on_host
 from .compare import fittable, repeated
 from .statistics import marks
 
@@ -97,14 +98,15 @@ def tune(
         return jnp.asarray(scores)
 
     # Its trials are fits on the host, so this swarm is stepped by hand instead of compiled.
-    swarm, corner = Constriction(particles, speed_limit=0.5), jnp.zeros(2 + len(ranges))
-    problem = Problem(lambda unit: costs(unit[None])[0], corner, corner + 1, costs)
-    keys = jax.random.split(jax.random.key(base.seed % 2**31), iterations + 1)
-    with progress:
+    with progress, on_host():
+        swarm, corner = Constriction(particles, speed_limit=0.5), jnp.zeros(2 + len(ranges))
+        problem = Problem(lambda unit: costs(unit[None])[0], corner, corner + 1, costs)
+        keys = jax.random.split(jax.random.key(base.seed % 2**31), iterations + 1)
         state = swarm.init(problem, corner, keys[0])
         for step in range(1, iterations + 1):
             state = swarm.step(problem, state, keys[step], jnp.asarray(step / iterations))
-    best = decode(np.asarray(state.best.x)) if state.best.cost < judge(base)["score"] else base
+        improved = bool(state.best.cost < judge(base)["score"])
+    best = decode(np.asarray(state.best.x)) if improved else base
     default = judge(base, runs)
     tuned = default if best is base else judge(best, runs)
     gained = tuned["score"] <= default["score"] - LEAST_GAIN

@@ -37,46 +37,51 @@ class Simulation(_Tables):
 class Simulator(Scenario):
     """A planned fleet, whose curves are made a batch at a time."""
 
+    device: str = "auto"
+
     @cached_property
     def units(self) -> Units:
         """The plan of each unit."""
         return Units(self)
 
     @cached_property
-    def device(self) -> Device:
-        """Where the curves are computed."""
-        return find_devices("auto")[0]
+    def _runner(self) -> Device:
+        return find_devices(self.device)[0]
 
     def truth(self) -> pd.DataFrame:
         """A row for each unit."""
-        return truth_table(self.device, self.units)
+        return truth_table(self._runner, self.units)
 
     def batches(self) -> Iterator[pa.Table]:
         """The curves, unit by unit."""
         names = self.units.names()
         for first in range(0, self.modules * self.count, BATCH):
-            yield make_batch(self.device, self.units, names, first)
+            yield make_batch(self._runner, self.units, names, first)
 
     def save(self, location: str) -> list[str]:
         """Write the curves, and beside them the truth and any events; return where those are."""
+        scenario = {name: value for name, value in asdict(self).items() if name != "device"}
         batches = self.batches()
         first = next(batches)
-        save_batches(chain([first], batches), first.schema, location, asdict(self))
+        save_batches(chain([first], batches), first.schema, location, scenario)
         tables = {"truth": self.truth()}
         if self.events:
             tables["events"] = event_table(self.units)
         written = []
         for name, table in tables.items():
             written.append(re.sub(r"(\.\w+)?(\?.*)?$", rf".{name}\g<0>", location, count=1))
-            save_table(table, written[-1], asdict(self))
+            save_table(table, written[-1], scenario)
         return written
 
 
-def simulate(modules: int = 40, years: float = 3.0, **options: Any) -> Simulation:
+def simulate(
+    modules: int = 40, years: float = 3.0, *, device: str = "auto", **options: Any
+) -> Simulation:
     """Simulate the outdoor curves of a fleet of 60-cell modules, or of strings of them.
 
     Args:
         modules, years: The number of units, and the length of their record from 2023 on.
+        device: `auto`, `cpu` or `gpu`.
         **options: Defaults are in brackets. A size is roughly the percentage of power lost.
             faults: How many of each, as {"shunt:step": 2}. A cause is photocurrent, recombination,
                 series_resistance, shunt or sensor, and a kind is step or drift. There are also
@@ -108,7 +113,7 @@ def simulate(modules: int = 40, years: float = 3.0, **options: Any) -> Simulatio
         The pair `curves`, in the native form, and `truth`, with a row for each unit. The log of
         washes and repairs is its attribute `events`. docs/simulation.md describes the columns.
     """
-    simulator = Simulator(modules, years, **options)
+    simulator = Simulator(modules, years, device=device, **options)
     made = Simulation(pa.concat_tables(simulator.batches()).to_pandas(), simulator.truth())
     made.events = event_table(simulator.units)
     return made

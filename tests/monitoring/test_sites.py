@@ -1,14 +1,18 @@
 """Working site by site changes no result, and a store is brought up to date only when it must be."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
 
 import jaxpv
+from jaxpv.calibration.nameplates import read_nameplates
 from jaxpv.monitoring import analysis
 from jaxpv.monitoring.checks import neighbours, sites
 from jaxpv.monitoring.checks.check import current_checks
+from jaxpv.monitoring.checks.stored import chosen_nameplate
 from jaxpv.store.tables import Store
 from tests.monitoring.stores import assert_same_findings, four_sites, stored
 from tests.monitoring.visit import nameplate
@@ -71,6 +75,14 @@ def test_fits_without_names_or_columns_are_refused(fits):
         jaxpv.trends(fits.drop(columns="nNsVth"))
     with pytest.raises(jaxpv.InputError, match="no fits to check"):
         jaxpv.check(fits[:0])
+
+
+def test_a_fitted_nameplate_that_was_accepted_is_not_doubted_when_it_is_recalled(fits, tmp_path):
+    model = read_nameplates(nameplate()).assign(alpha_sc=0.03, alpha_sc_stderr=0.05)
+    store = Store(stored(fits[fits["site"] == "a"], tmp_path))
+    jaxpv.check(tmp_path, model)
+    with warnings.catch_warnings(action="error"):
+        assert chosen_nameplate(None, "cpu", store).plates["alpha_sc"].tolist() == [0.03]
 
 
 def test_a_store_remembers_what_its_tables_were_made_from(fits, tmp_path, calls):

@@ -140,7 +140,7 @@ def translate(
     settings = FitSettings(
         cells_in_series=cells_in_series, temp_cell=temp_cell, irradiance=irradiance, device=device
     )
-    plates = None if nameplate is None else read_nameplates(nameplate)
+    plates = None if nameplate is None else read_nameplates(nameplate, device)
     table = complete(Reader(ReadOptions(area=area)).frame(curves))
     fitted = Fitter(settings)(table)
     fits = fitted.to_pandas(use_threads=False)

@@ -24,11 +24,15 @@ def _checked(plates: pd.DataFrame | None, steps: pa.Table | None, fits: pa.Table
     return checks_table(fits, screen(fits, plates), plates)
 
 
-def _stretches(fits: pd.DataFrame | Store, plates: pd.DataFrame | None) -> list[pa.Table]:
+def _stretches(
+    fits: pd.DataFrame | Store, plates: pd.DataFrame | None, device: str
+) -> list[pa.Table]:
     sites = Sites(fits, _NEEDS)
     if not sites.rows:
         raise InputError("There are no fits to check. Fit some curves first.")
-    work = partial(_checked, plates, fitted_steps(fits) if isinstance(fits, Store) else None)
+    work = partial(
+        _checked, plates, fitted_steps(fits, device) if isinstance(fits, Store) else None
+    )
     return list(in_order(on_threads(work, sites.bundles(), sites.count), sites.rows))
 
 
@@ -41,35 +45,38 @@ def _as_frame(checks: pa.Table) -> pd.DataFrame:
     return frame
 
 
-def _check_store(store: Store, nameplate: Nameplate) -> pd.DataFrame:
+def _check_store(store: Store, nameplate: Nameplate, device: str) -> pd.DataFrame:
     refuse_clashes(store, ["checks", "_steps"])
     record = made_from(store, nameplate, steps=True)
-    stretches = _stretches(store, nameplate.plates)
+    stretches = _stretches(store, nameplate.plates, device)
     write_checks(store, iter(stretches), record)
     return _as_frame(pa.concat_tables(stretches))
 
 
-def check(fits: Fits, nameplate: Source | None = None) -> pd.DataFrame:
+def check(fits: Fits, nameplate: Source | None = None, *, device: str = "auto") -> pd.DataFrame:
     """Give each curve a verdict, its causes and a sentence to act on.
 
     Args:
         fits: A store, into which `checks` is then written; or a table from `jaxpv.fit`.
         nameplate: Models, datasheets or a PAN file. A row is matched to a curve's `module_id`, else
             to its `product`; a single row serves all.
+        device: `auto`, `cpu` or `gpu`, for fitting stepped curves and solving datasheets.
 
     Returns:
         The `checks` table of docs/checks.md: a row for each fit, in order.
     """
-    chosen = chosen_nameplate(nameplate)
+    chosen = chosen_nameplate(nameplate, device)
     if isinstance(fits, pd.DataFrame):
         keyless = fits.drop(columns="curve_key", errors="ignore")
-        return _as_frame(pa.concat_tables(_stretches(keyless, chosen.plates)))
-    return _check_store(Store(fits), chosen)
+        return _as_frame(pa.concat_tables(_stretches(keyless, chosen.plates, device)))
+    return _check_store(Store(fits), chosen, device)
 
 
-def current_checks(store: Store, nameplate: Source | None = None) -> pd.DataFrame:
+def current_checks(
+    store: Store, nameplate: Source | None = None, device: str = "auto"
+) -> pd.DataFrame:
     """The stored checks; made again, with their nameplate or a new one, if they are out of date."""
-    chosen = chosen_nameplate(nameplate, store)
+    chosen = chosen_nameplate(nameplate, device, store)
     if is_current(store, made_from(store, chosen, steps=True)):
         return _as_frame(store.table("checks"))
-    return _check_store(store, chosen)
+    return _check_store(store, chosen, device)

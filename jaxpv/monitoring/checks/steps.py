@@ -20,7 +20,7 @@ from .sites import batches
 _FILE = "_steps/steps.parquet"
 
 
-def fitted_steps(store: Store) -> pa.Table | None:
+def fitted_steps(store: Store, device: str) -> pa.Table | None:
     """`curve_key`, `mismatch_loss`, `n_groups` and the key points. Only new curves are fitted."""
     unsized = [
         batch["curve_key"].filter(column(batch, "mismatch_loss", pa.float64()).is_null())
@@ -34,7 +34,7 @@ def fitted_steps(store: Store) -> pa.Table | None:
         kept = store.read(_FILE)
         found.append(kept.filter(np.isin(kept["curve_key"].to_numpy(), keys)))
         keys = keys[~np.isin(keys, kept["curve_key"].to_numpy())]
-    reused, fitter = len(found), Fitter(FitSettings(model="substrings"))
+    reused, fitter = len(found), Fitter(FitSettings(model="substrings", device=device))
     for points in read_points(store, keys):
         fits = fitter(concatenate([no_curves(), points.drop_columns("curve_key")]))
         fits = fits.select(["mismatch_loss", "n_groups", *KEY_POINTS])

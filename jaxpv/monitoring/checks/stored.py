@@ -12,6 +12,7 @@ from ...calibration.nameplates import read_nameplates
 from ...data.atomic_files import parquet_writer
 from ...data.spill import Spill
 from ...prediction.model_tables import Source
+from ...runtime.device import check_choices
 from ...store.tables import Store, stamped
 from . import sites
 
@@ -23,15 +24,19 @@ class Nameplate(NamedTuple):
     record: dict[str, list[Any]] | None = None
 
 
-def chosen_nameplate(given: Source | None, store: Store | None = None) -> Nameplate:
-    """The one that is given, or else that of a store's last check."""
+def chosen_nameplate(given: Source | None, device: str, store: Store | None = None) -> Nameplate:
+    """The one that is given, or else that of a store's last check. `device` solves datasheets."""
+    check_choices(device, "auto")
     if given is not None:
-        plates = read_nameplates(given)
+        plates = read_nameplates(given, device)
         columns = plates.select_dtypes("number").join(plates[["module_id", "model"]])
         record = columns.astype(object).where(columns.notna(), None).to_dict("list")
         return Nameplate(plates, json.loads(json.dumps(record, sort_keys=True)))
     last = store.settings("checks").get("nameplate") if store else None
-    return Nameplate(read_nameplates(pd.DataFrame(last)), last) if last else Nameplate()
+    if not last:
+        return Nameplate()
+    # The status marks them as models that jaxpv has accepted, so they are not doubted again.
+    return Nameplate(read_nameplates(pd.DataFrame(last).assign(status="ok"), device), last)
 
 
 def made_from(store: Store, nameplate: Nameplate, steps: bool) -> dict[str, Any]:
