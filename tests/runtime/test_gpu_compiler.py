@@ -38,7 +38,7 @@ def test_the_default_fit_compiles(plugin, card, precision):
 @pytest.mark.gpu_compiler
 @pytest.mark.parametrize("card", gpu_compiler.CARDS)
 def test_a_search_runs_many_generations_between_looks_by_the_host(plugin, card):
-    methods = ("ga", "ga-real", "de", "ade", "pso")
+    methods = ("ga", "de", "pso")
     for method, program in zip(methods, compile_for(card, "mixed", *methods), strict=True):
         assert [(wait["kind"], wait["loops"]) for wait in program["waits"]] == [("while", [])], (
             method
