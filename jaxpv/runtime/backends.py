@@ -8,6 +8,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
 import jax
@@ -17,7 +18,9 @@ from .process_setup import PREALLOCATE, is_our_process
 
 _START_FAILURES: list[str] = []
 """JAX says only once why a plugin did not start. After that it offers the CPU as if all were well."""
-_STARTING, _STARTED = threading.Lock(), threading.Event()
+_STARTING = threading.Lock()
+_started = ""
+"""Which backends have been started: none, `cpu` or `all`."""
 
 
 @contextmanager
@@ -54,18 +57,31 @@ def _start_backends() -> str | None:
         log.removeFilter(note)
 
 
-def _start_jax(choice: str) -> None:
-    """Start JAX, once. It starts all its backends together, and can add none later.
+def _can_leave_gpu_out() -> bool:
+    """JAX adds a backend only by starting them all again, which would spoil a user's own arrays."""
+    return (
+        is_our_process()
+        and not jax.config.values["jax_platforms"]
+        and bool(find_spec("jax_plugins"))
+    )
 
-    So only a process of our own, which has one device throughout, can leave the GPU out.
-    """
+
+def _start_jax(choice: str) -> None:
+    """Start JAX. A process of our own leaves the GPU out for as long as it asks only for the CPU."""
+    global _started
     with _STARTING:
-        if _STARTED.is_set():
+        if _started in ("all", choice):
             return
-        if choice == "cpu" and is_our_process() and not jax.config.values["jax_platforms"]:
+        if _started:
+            from jax.extend.backend import clear_backends
+
+            jax.config.update("jax_platforms", None)
+            clear_backends()
+            _START_FAILURES.clear()
+        _started = "cpu" if choice == "cpu" and _can_leave_gpu_out() else "all"
+        if _started == "cpu":
             jax.config.update("jax_platforms", "cpu")
         platform = _start_backends()
-        _STARTED.set()
     if choice == "cpu" and platform == "gpu":
         warnings.warn(
             "This runs on the CPU, but JAX has started the GPU too, which takes some of its memory. "

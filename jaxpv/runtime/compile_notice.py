@@ -12,7 +12,7 @@ PATIENCE = 2.0
 """The seconds of compiling, summed over a call's kernels, that pass without a word."""
 PAUSE = 10.0
 """Compiling that begins this many seconds after the last has ended is another wait."""
-NOTICE = "jaxpv is compiling. This is done once for each model, method and length of curve."
+NOTICE = "jaxpv is compiling. Later runs of the same kind reuse the result, and start sooner."
 
 
 class Wait:

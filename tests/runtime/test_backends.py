@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import threading
 
 import jax
 import pytest
@@ -30,6 +29,15 @@ import contextlib, os, jaxpv, pandas
 with contextlib.suppress(jaxpv.JaxpvError):
     jaxpv.fit(pandas.read_parquet("c.parquet"), device="gpu")
 print("afterwards:", os.environ.get("{PREALLOCATE}"))
+"""
+STAGES = """
+import contextlib, jaxpv, numpy
+from jaxpv.runtime import device, process_setup
+process_setup.prepare_jax()
+double = lambda _, x: 2 * x
+for choice in ("cpu", "gpu", "cpu"):
+    with contextlib.suppress(jaxpv.JaxpvError):
+        print(device.find_devices(choice)[0].map(double, (), None, numpy.ones(1), work=64))
 """
 
 
@@ -60,8 +68,13 @@ def test_a_command_on_the_cpu_never_starts_cuda(python):
     assert "preallocate" in said and "CUDA starts" not in said
 
 
+def test_a_command_can_still_ask_for_the_gpu_after_a_step_on_the_cpu(python):
+    said = python("-c", STAGES).splitlines()
+    assert said == ["preallocate: false", "[2.]", "CUDA starts", "[2.]"]
+
+
 def test_a_notebook_on_the_cpu_is_told_once_how_to_leave_the_gpu_alone(monkeypatch):
-    monkeypatch.setattr(backends, "_STARTED", threading.Event())
+    monkeypatch.setattr(backends, "_started", "")
     monkeypatch.setattr(backends, "is_our_process", lambda: False)
     monkeypatch.setattr(backends, "_start_backends", lambda: "gpu")
     before = dict(jax.config.values)
