@@ -49,7 +49,8 @@ def unpack(data: bytes, device: Any) -> Any:
         return deserialize_and_load(program, inputs, outputs, device.client, [device])
     # Later versions of JAX begin with the format's number, and end with the program's constants.
     parts = [part for part in _Mover(program, device).load() if type(part) is not int]
-    unloaded, arguments, no_keywords, constants = (*parts, [])[:4]
+    unloaded, arguments, no_keywords = parts[:3]
+    constants = parts[3] if len(parts) > 3 else []
     return jax.stages.Compiled(
         unloaded.load(), constants, inputs.unflatten(arguments), outputs, no_kwargs=no_keywords
     )
