@@ -40,7 +40,7 @@ def atomic(system: fs.FileSystem, path: str, scratch: str | None = None) -> Iter
 
 
 def parquet_writer(stream: pa.NativeFile, schema: pa.Schema) -> pq.ParquetWriter:
-    """A writer that spends no time looking for repeats among floats, or among curves' own keys."""
-    plain = (f for f in schema if not pa.types.is_floating(f.type) and not f.type.num_fields)
-    repeating = [f.name for f in plain if f.name not in ("curve_id", "curve_key")]
-    return pq.ParquetWriter(stream, schema, use_dictionary=repeating)
+    """A writer that spends no time on floats' repeats or ranges, nor on repeats of curves' keys."""
+    plain = [f.name for f in schema if not pa.types.is_floating(f.type) and not f.type.num_fields]
+    repeating = [name for name in plain if name not in ("curve_id", "curve_key")]
+    return pq.ParquetWriter(stream, schema, use_dictionary=repeating, write_statistics=plain)

@@ -3,6 +3,8 @@
 Stores and seeds depend on these values, so they must never change.
 """
 
+import math
+
 import numpy as np
 import pyarrow as pa
 
@@ -12,6 +14,7 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 _S30, _S27, _S31, _FIRST, _SECOND = (
     np.array(number, np.uint64) for number in (30, 27, 31, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
 )
+_BYTES = 256
 _BLOCK = 2**15
 """About this many points are hashed at a time, so that the temporaries stay in the cache."""
 
@@ -55,28 +58,40 @@ def hash_text(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
     offsets = np.frombuffer(text.buffers()[1], np.int64)[text.offset :][: len(text) + 1]
     data = np.frombuffer(text.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
     lengths = np.diff(offsets)
+    if len(text) > _BYTES and (width := lengths[0]) > 0 and (lengths == width).all():
+        # As with derived ids. Each byte in each place is then mixed once, and looked up.
+        mixed = _mix_in_place(np.arange(width * _BYTES, dtype=np.uint64) + _ODD)
+        hashes = np.zeros(len(text), np.uint64)
+        for of_byte, in_place in zip(mixed.reshape(-1, _BYTES), data.reshape(-1, width).T, strict=True):
+            hashes += of_byte.take(in_place)
+        return hashes
     place = np.arange(offsets[0], offsets[-1]) - np.repeat(offsets[:-1], lengths)
-    return _sums(_mix_in_place((place * 256 + data).view(np.uint64) + _ODD), lengths)
+    return _sums(_mix_in_place((place * _BYTES + data).view(np.uint64) + _ODD), lengths)
 
 
 def _bits(values: np.ndarray) -> np.ndarray:
     """A copy of some numbers' bits, with one spelling of zero, and infinity for every NaN."""
     values = values + 0.0
-    if np.isnan(values.min(initial=0)):
+    if math.isnan(np.minimum.reduce(values, initial=0)):
         values[np.isnan(values)] = np.inf
     return values.view(np.uint64)
 
 
+def _mixed_pairs(v: np.ndarray, i: np.ndarray) -> np.ndarray:
+    """For each point, mix(mix(V) + I)."""
+    pairs = _mix_in_place(_bits(v))
+    pairs += _bits(i)
+    return _mix_in_place(pairs)
+
+
 def _hash_pairs(v: np.ndarray, i: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """For each curve, the sum of mix(mix(V) + I) over its points."""
+    """For each curve, the sum of its `_mixed_pairs`."""
     hashes, edges = np.empty(len(lengths), np.uint64), np.concatenate([[0], lengths.cumsum()])
     step = max(1, _BLOCK * len(lengths) // max(len(v), 1))
     for first in range(0, len(lengths), step):
         last = min(first + step, len(lengths))
         points = slice(edges[first], edges[last])
-        pairs = _mix_in_place(_bits(v[points]))
-        pairs += _bits(i[points])
-        hashes[first:last] = _sums(_mix_in_place(pairs), lengths[first:last])
+        hashes[first:last] = _sums(_mixed_pairs(v[points], i[points]), lengths[first:last])
     return hashes
 
 
@@ -97,6 +112,27 @@ def hash_points(curves: pa.Table) -> np.ndarray:
     return np.concatenate(parts) if parts else np.zeros(0, np.uint64)
 
 
+class PointHashes:
+    """`hash_points` that remembers its last answer, as a batch's ids and its claims both need it."""
+
+    def __init__(self) -> None:
+        # The lists are held, so that no others can come to lie at their addresses.
+        self._lists: list[pa.Array] = []
+        self._hashes = np.zeros(0, np.uint64)
+
+    def __call__(self, curves: pa.Table) -> np.ndarray:
+        lists = [*curves["voltage"].chunks, *curves["current"].chunks]
+        if list(map(_address, lists)) != list(map(_address, self._lists)):
+            self._hashes, self._lists = hash_points(curves), lists
+        return self._hashes
+
+
+def _address(lists: pa.Array) -> tuple[object, ...]:
+    """Where some lists lie in memory."""
+    buffers = (None if buffer is None else buffer.address for buffer in lists.buffers())
+    return lists.type, len(lists), lists.offset, lists.values.offset, *buffers
+
+
 def _hash_module_and_time(curves: pa.Table) -> np.ndarray:
     times, time = curves["timestamp"], np.zeros(len(curves), np.uint64)
     if times.null_count < len(times):
@@ -114,8 +150,8 @@ def hash_content(curves: pa.Table, points: np.ndarray) -> np.ndarray:
 
 def id_of_points(voltage: np.ndarray, current: np.ndarray) -> str:
     """The `curve_id` that is derived for one curve without a module or a time."""
-    points = _hash_pairs(voltage, current, np.array([len(voltage)]))
-    return f"{mix(mix(points + _ODD) + _NOWHERE).item():016x}"
+    points = _mixed_pairs(voltage, current).sum(keepdims=True)
+    return f"{_mix_in_place(_mix_in_place(points + _ODD) + _NOWHERE).item():016x}"
 
 
 def points_from_content(curves: pa.Table, content: np.ndarray) -> np.ndarray:

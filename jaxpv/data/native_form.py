@@ -1,6 +1,6 @@
 """The native form: a row per curve, with lists of voltage and current."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 
 import numpy as np
@@ -34,14 +34,14 @@ def put(table: pa.Table, name: str, column: pa.Array | pa.ChunkedArray) -> pa.Ta
     return table.append_column(name, column)
 
 
-def complete(curves: pa.Table) -> pa.Table:
+def complete(curves: pa.Table, hashes: Callable[[pa.Table], np.ndarray] = hash_points) -> pa.Table:
     """Curves with every `PER_CURVE` column first, the points last, and an id on every row."""
     names = curves.schema.names
     for field in PER_CURVE:
         if field.name not in names:
             curves = curves.append_column(field, pa.nulls(len(curves), field.type))
     if missing := (ids := curves["curve_id"]).null_count:
-        derived = as_hex(hash_content(curves, hash_points(curves)))
+        derived = as_hex(hash_content(curves, hashes(curves)))
         wholly = missing == len(ids) and ids.type == derived.type
         curves = put(curves, "curve_id", derived if wholly else pc.coalesce(ids, derived))
     first, last = PER_CURVE.names, ["voltage", "current"]

@@ -28,8 +28,10 @@ def _lowest(values: np.ndarray, hashes: np.ndarray, names: list[str]) -> pd.Data
 
     That samples evenly, in whatever order parts arrive.
     """
-    kept = np.argsort(hashes)[:SAMPLE]
-    return pd.DataFrame(values.take(kept, axis=1).T, hashes[kept], names, copy=False)
+    if len(hashes) > SAMPLE:
+        kept = np.sort(np.argpartition(hashes, SAMPLE)[:SAMPLE])
+        values, hashes = values.take(kept, axis=1), hashes[kept]
+    return pd.DataFrame(values.T, hashes, names, copy=False)
 
 
 @dataclass

@@ -158,7 +158,7 @@ class Worker:
         """Claim some curves, and give those that need a fit as the store will hold them."""
         curves, notes = portable(curves, (), reserved=KEYS)
         outcome.notes += notes
-        claims = claims_of(curves, self.orders.known)
+        claims = claims_of(curves, self.reader.hashes(curves), self.orders.known)
         place = piece.row_groups[0] if piece.row_groups else 0
         outcome.claims.append(Claims(piece.source, mark, place, claims))
         curves = with_hashes(curves, claims["key"], claims["labels"])

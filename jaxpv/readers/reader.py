@@ -10,6 +10,7 @@ from itertools import islice
 import pandas as pd
 import pyarrow as pa
 
+from ..data.identity import PointHashes
 from ..data.native_form import complete, concatenate
 from ..data.points import POINTS, lengths_of
 from ..errors import InputError, UsageError
@@ -47,6 +48,7 @@ class Reader:
 
     Attributes:
         notes: How the last file was understood. Those that start with "warning" need attention.
+        hashes: Those of a batch's points, at no cost if its ids were derived from them.
     """
 
     def __init__(self, options: ReadOptions | None = None, keep_rows: bool = True) -> None:
@@ -55,6 +57,7 @@ class Reader:
         self.joins = Joins(options)
         self.options = replace(options, columns=_own(options.columns), units=_own(options.units))
         self.notes: list[str] = []
+        self.hashes = PointHashes()
 
     def files(self, inputs: Iterable[str], besides: str | None = None) -> list[str]:
         """The files that some inputs stand for, less the joined tables and `besides`."""
@@ -116,7 +119,7 @@ class Reader:
             for curves in sheet_curves(roles, self.keep_rows):
                 if sheet.name and "sheet" not in curves.column_names:
                     curves = curves.append_column("sheet", pa.repeat(sheet.name, len(curves)))
-                curves = with_strings(complete(curves))
+                curves = with_strings(complete(curves, self.hashes))
                 joined = per_device(self.joins(curves, notes), self.options.area, notes)
                 notes[:] = list(dict.fromkeys(notes))
                 yield curves if joined is curves else complete(joined)

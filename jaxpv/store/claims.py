@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..data.identity import as_hex, hash_content, hash_points, hash_text, mix
+from ..data.identity import as_hex, hash_content, hash_text, mix
 from ..data.native_form import PER_CURVE
 from ..data.points import flatten, in_one_piece
 from .key_sets import among, ranks
@@ -90,10 +90,17 @@ def _sampled(lists: pa.ChunkedArray) -> np.ndarray:
     if len(values) == 0:
         return np.zeros((len(lengths), _SAMPLES))
     sizes, size_of = np.unique(lengths, return_inverse=True)
-    places = (np.outer(sizes - 1, np.arange(_SAMPLES)) // (_SAMPLES - 1))[size_of]
-    places += (np.cumsum(lengths) - lengths)[:, None]
-    found = np.abs(values.take(places, mode="clip"))
-    found[~np.isfinite(found)] = found[lengths == 0] = 0
+    places = np.outer(sizes - 1, np.arange(_SAMPLES)) // (_SAMPLES - 1)
+    if len(sizes) == 1:
+        found = values.reshape(len(lengths), -1).take(places[0], axis=1)
+    else:
+        places = places.take(size_of, axis=0)
+        places += (np.cumsum(lengths) - lengths)[:, None]
+        found = values.take(places, mode="clip")
+        found[lengths == 0] = 0
+    np.abs(found, out=found)
+    if not np.isfinite(found.max()):
+        found[~np.isfinite(found)] = 0
     return found
 
 
@@ -128,7 +135,7 @@ def described(curves: pa.Table, content: np.ndarray) -> np.ndarray:
     return claims
 
 
-def claims_of(curves: pa.Table, stored: np.ndarray) -> np.ndarray:
+def claims_of(curves: pa.Table, points: np.ndarray, stored: np.ndarray) -> np.ndarray:
     """A claim for each curve, not yet `in_file_order`.
 
     Curves are one if they have the same id, module, time, weather and points. Where those may not
@@ -136,9 +143,9 @@ def claims_of(curves: pa.Table, stored: np.ndarray) -> np.ndarray:
     differ in nothing else.
 
     Args:
+        points: The curves' `hash_points`.
         stored: The sorted `both(key, labels)` of the stored rows.
     """
-    points = hash_points(curves)
     content = hash_content(curves, points)
     claims = described(curves, content)
     claims["points"] = points

@@ -59,10 +59,11 @@ def _wandering(curves: pa.Table) -> np.ndarray:
     """The rows that may turn back, from a few points of each. Most tables have none."""
     v, lengths = flatten(curves["voltage"])
     rows = np.flatnonzero(lengths > _FEWEST)
-    places = (lengths.cumsum() - lengths)[rows, None] + (lengths[rows, None] - 1) * _PROBES
-    probes = v[places.astype(int)]
-    path = np.abs(probes[:, 1:] - probes[:, :-1]).sum(axis=1)
-    return rows[~(path <= _DETOUR * np.abs(probes[:, -1] - probes[:, 0]))]
+    places = np.multiply.outer(lengths[rows] - 1, _PROBES)
+    places += (lengths.cumsum() - lengths)[rows, None]
+    probes = np.ascontiguousarray(v.take(places.astype(int)).T)
+    path = np.abs(probes[1:] - probes[:-1]).sum(axis=0)
+    return rows[~(path <= _DETOUR * np.abs(probes[-1] - probes[0]))]
 
 
 def warn_of_turns(curves: pa.Table, notes: list[str]) -> pa.Table:
