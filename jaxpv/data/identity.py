@@ -62,7 +62,9 @@ def hash_text(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
         # As with derived ids. Each byte in each place is then mixed once, and looked up.
         mixed = _mix_in_place(np.arange(width * _BYTES, dtype=np.uint64) + _ODD)
         hashes = np.zeros(len(text), np.uint64)
-        for of_byte, in_place in zip(mixed.reshape(-1, _BYTES), data.reshape(-1, width).T, strict=True):
+        for of_byte, in_place in zip(
+            mixed.reshape(-1, _BYTES), data.reshape(-1, width).T, strict=True
+        ):
             hashes += of_byte.take(in_place)
         return hashes
     place = np.arange(offsets[0], offsets[-1]) - np.repeat(offsets[:-1], lengths)

@@ -1,11 +1,16 @@
 """The points of many curves in flat NumPy arrays."""
 
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from .points import as_lists, flatten
+
+_WORTH_A_PART = 1024
+"""Chunks of fewer curves than this, on average, are joined."""
 
 
 class Ragged(NamedTuple):
@@ -23,7 +28,7 @@ class Ragged(NamedTuple):
     paired: np.ndarray
 
     @classmethod
-    def of(cls, curves: pa.Table) -> "Ragged":
+    def of(cls, curves: pa.Table | pa.RecordBatch) -> "Ragged":
         """The points of a table in the native form. They are copied only if it has several chunks."""
         (voltage, lengths), (current, others) = map(flatten, (curves["voltage"], curves["current"]))
         if not (paired := lengths == others).all():
@@ -63,3 +68,42 @@ class Ragged(NamedTuple):
         """The columns `voltage` and `current` of the native form."""
         lists = [as_lists(values, self.lengths) for values in (self.voltage, self.current)]
         return pa.table(lists, ["voltage", "current"])
+
+
+class Pieces:
+    """Curves in one or more `Ragged` parts, which it would cost a copy of every point to join.
+
+    Attributes:
+        rows: The rows that each part holds.
+        lengths, paired: As in `Ragged`, for all the curves.
+    """
+
+    def __init__(self, parts: Sequence[Ragged]) -> None:
+        self.parts = parts
+        edges = accumulate((len(part.lengths) for part in parts), initial=0)
+        self.rows = [slice(*span) for span in pairwise(edges)]
+        self.lengths = np.concatenate([part.lengths for part in parts])
+        self.paired = np.concatenate([part.paired for part in parts])
+
+    @classmethod
+    def of(cls, curves: pa.Table) -> "Pieces":
+        """The points of a table in the native form: where they lie, unless its chunks are small."""
+        lists = curves.select(["voltage", "current"])
+        batches = lists.to_batches()
+        if not batches or len(lists) < _WORTH_A_PART * len(batches):
+            return cls([Ragged.of(lists)])
+        return cls([Ragged.of(batch) for batch in batches])
+
+    def take(self, rows: np.ndarray) -> Ragged:
+        """Some of the curves, which are given in rising order."""
+        if len(self.parts) == 1 or len(rows) == 0:
+            return self.parts[0].take(rows)
+        found = [
+            part.take(own - span.start)
+            for part, span in zip(self.parts, self.rows, strict=True)
+            if len(own := rows[slice(*rows.searchsorted([span.start, span.stop]))])
+        ]
+        if len(found) == 1:
+            return found[0]
+        voltage, current, _, lengths, paired = map(np.concatenate, zip(*found, strict=True))
+        return Ragged(voltage, current, lengths.cumsum() - lengths, lengths, paired)

@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from ..data.identity import id_of_points
-from ..data.ragged import Ragged
+from ..data.ragged import Pieces, Ragged
 from ..errors import InputError, UsageError
 from ..readers.assembly.signs import reversed_signs
 from ..readers.options import MOST_POINTS
@@ -159,4 +159,5 @@ def fit_curve(
         "temp_cell": heat,
         "cells_in_series": cells if math.isnan(cells) else int(cells),
     }
-    return CurveFit(inputs | fitter.results(curve, known, lambda: pa.array([curve_id])).row(0))
+    results = fitter.results(Pieces([curve]), known, lambda: pa.array([curve_id]))
+    return CurveFit(inputs | results.row(0))

@@ -12,7 +12,7 @@ from ..circuits.keypoints import KEY_POINTS
 from ..circuits.models import SINGLE_DIODE, model_named
 from ..data.identity import hash_text, mix
 from ..data.native_form import floats, with_defaults
-from ..data.ragged import Ragged
+from ..data.ragged import Pieces
 from ..errors import UsageError
 from ..optimize.loop import Best
 from ..runtime.device import Device, check_choices, find_devices, share_out, take
@@ -51,7 +51,7 @@ def _seeds(ids: pa.Array | pa.ChunkedArray, seed: int, runs: np.ndarray | int) -
     return mix(hash_text(ids) + mix(seeds)).view(np.uint32).reshape(-1, 2)
 
 
-def _padded_rows(curves: Ragged, rows: np.ndarray, width: int, some: np.ndarray) -> Points:
+def _padded_rows(curves: Pieces, rows: np.ndarray, width: int, some: np.ndarray) -> Points:
     return padded(curves.take(rows[some]), width)
 
 
@@ -106,13 +106,13 @@ class Fitter:
         """
         curves = with_defaults(curves, self.settings.defaults())
         found = self.results(
-            Ragged.of(curves), _conditions(curves), lambda: curves["curve_id"], runs
+            Pieces.of(curves), _conditions(curves), lambda: curves["curve_id"], runs
         )
         return found.table(curves)
 
     def results(
         self,
-        curves: Ragged,
+        curves: Pieces,
         conditions: Conditions,
         ids: Callable[[], pa.Array | pa.ChunkedArray],
         runs: np.ndarray | None = None,
@@ -143,7 +143,7 @@ class Fitter:
     def _add_groups(
         self,
         results: Results,
-        curves: Ragged,
+        curves: Pieces,
         widths: np.ndarray,
         thermal: np.ndarray,
         seeds: np.ndarray,
@@ -167,7 +167,7 @@ class Fitter:
         for ((rows, columns),) in list(share_out(self.devices, fit_block, blocks)):
             results.fill(rows, columns)
 
-    def _by_default(self, curves: Ragged, widths: np.ndarray, thermal: np.ndarray) -> Filled:
+    def _by_default(self, curves: Pieces, widths: np.ndarray, thermal: np.ndarray) -> Filled:
         filled, search = [], self.method.name == "auto"
         for width in sorted(set(widths.tolist()) - {0}):
             rows, limits = np.flatnonzero(widths == width), None
@@ -181,7 +181,7 @@ class Fitter:
         return filled
 
     def _by_method(
-        self, curves: Ragged, widths: np.ndarray, thermal: np.ndarray, seeds: np.ndarray
+        self, curves: Pieces, widths: np.ndarray, thermal: np.ndarray, seeds: np.ndarray
     ) -> Filled:
         def fit_block(device: Device, block: tuple[int, np.ndarray]) -> Filled:
             width, rows = block

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..data.ragged import Ragged
+from ..data.ragged import Pieces, Ragged
 
 WIDEST_GAP = 0.21
 """In Voc. Six evenly spaced points, the fewest that a diode can be fitted to, leave 0.2."""
@@ -40,15 +40,15 @@ def _has_gap(curves: Ragged, v_mp: np.ndarray, p_mp: np.ndarray, widest: np.ndar
     return (right - left > widest) & (power < NEAR_PEAK * p_mp)
 
 
-def gap_at_knee(curves: Ragged, fits: Mapping[str, np.ndarray]) -> np.ndarray:
+def gap_at_knee(curves: Pieces, fits: Mapping[str, np.ndarray]) -> np.ndarray:
     """Which of some curves have no points near the peak of power that `fits` gives."""
-    found = np.zeros(len(curves.lengths), bool)
+    found = (fits["p_mp"] > 0) & (fits["dark"] != 1)
     v_mp, p_mp, widest = fits["v_mp"], fits["p_mp"], WIDEST_GAP * fits["v_oc"]
-    rows = np.flatnonzero((p_mp > 0) & (fits["dark"] != 1))
-    if len(rows) and len(curves.voltage) > _FEW_POINTS:
-        first = curves.starts[rows]
-        last = first + curves.lengths[rows] - 1
-        rows = rows[~_straddled(curves.voltage, first, last, v_mp[rows], widest[rows])]
-    if len(rows):
+    for part, span in zip(curves.parts, curves.rows, strict=True):
+        if len(part.voltage) > _FEW_POINTS and len(own := found[span].nonzero()[0]):
+            first, rows = part.starts[own], span.start + own
+            last = first + part.lengths[own] - 1
+            found[rows] = ~_straddled(part.voltage, first, last, v_mp[rows], widest[rows])
+    if len(rows := found.nonzero()[0]):
         found[rows] = _has_gap(curves.take(rows), v_mp[rows], p_mp[rows], widest[rows])
     return found

@@ -33,6 +33,8 @@ BATCH_FILES = 512
 """The most files in a batch. Until it is fitted, even a file of one curve holds about 30 kB."""
 GPU_ROUNDS = 2
 """How many full chunks a batch has for each of the host threads that feed a GPU."""
+TRIM_BATCHES = 4
+"""Spare memory is given back after so many batches, as the next must ask for much of it again."""
 PART_BYTES = 2**28
 """A piece that is being cut up is written out once so much of it has gathered."""
 
@@ -102,6 +104,7 @@ class Worker:
         self.fitter: Fitter = beside.fitter if beside else Fitter(orders.fitting)
         self.turn: threading.Lock = beside.turn if beside else threading.Lock()
         self.store = Store(orders.store) if orders.store else None
+        self.batches_done = 0
 
     def run(self, units: Iterable[Unit]) -> Generator[Outcome, None, None]:
         """Read, fit and write a batch at a time, all three at once."""
@@ -115,7 +118,9 @@ class Worker:
                 outcome.staged = Part(file, fits.schema, keys, labels)
             if fits is not None:
                 outcome.summary = Summary.of(fits)
-                give_back()
+                self.batches_done += 1
+                if self.batches_done % TRIM_BATCHES == 0:
+                    give_back()
             yield outcome
 
     def split(self, unit: Unit) -> Outcome:

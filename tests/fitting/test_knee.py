@@ -6,7 +6,11 @@ import pvlib
 import pyarrow as pa
 
 import jaxpv
+from jaxpv.data.flags import flagged as carrying
 from jaxpv.fitting.fits_table import distrusted
+from jaxpv.fitting.fitter import Fitter
+from jaxpv.fitting.settings import FitSettings
+from jaxpv.readers.reader import from_frame
 from tests.support import MODULE
 
 V_OC = pvlib.pvsystem.v_from_i(0.0, **MODULE)
@@ -37,3 +41,12 @@ def test_sparse_shuffled_and_current_stepped_sweeps_are_not_flagged():
     sweeps += [pvlib.pvsystem.v_from_i(by_current, **MODULE) / V_OC, np.linspace(0, 0.9, 60)]
     sweeps += [np.random.default_rng(0).permutation(sweeps[4])]
     assert not flags_at(sweeps, 0.002)[0].any()
+
+
+def test_curves_in_large_chunks_are_each_judged_by_their_own_points():
+    sweeps = [np.r_[np.linspace(0, end, 40), 1] for end in (0.5, 0.99, 0.99)]
+    voltage = [V_OC * sweeps[k % 3] for k in range(2100)]
+    current = [pvlib.pvsystem.i_from_v(v, **MODULE) for v in voltage[:3]] * 700
+    curves = from_frame(pd.DataFrame({"voltage": voltage, "current": current}))
+    fits = Fitter(FitSettings())(pa.concat_tables([curves[:1051], curves[1051:]]))
+    assert carrying(fits, ["gap_at_knee"]).tolist() == [True, False, False] * 700

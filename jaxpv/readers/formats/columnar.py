@@ -16,11 +16,14 @@ from ..parsing.cells import is_list, is_numeric
 from ..parsing.labels import parse_label
 from ..parsing.vocabulary import BY_UNIT
 
-BATCH_VALUES = 2**22
-"""About this many values of the longest column are read at a time."""
+BATCH_VALUES = 2_000_000
+"""About this many values of the longest column are read at a time.
+
+Arrow doubles a buffer as it fills. These stay within 16 MiB, which its allocator reuses; larger
+ones come fresh from the system, and cost more to touch than to decode."""
 _SAMPLE_GROUPS = 8
 """The row groups whose metadata shows how many values a row holds."""
-_FEWEST_VALUES, _MOST_ROWS = 4, 2**20
+_FEWEST_VALUES, _MOST_ROWS = 2, 2**20
 """A row counts as at least this many values, and a batch has at most this many rows.
 
 Both bound the memory of a table with a row per point.
