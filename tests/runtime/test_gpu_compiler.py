@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-from functools import cache
 
 import pytest
 
@@ -18,15 +17,14 @@ def plugin():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(gpu_compiler.MISSING)
 
 
-compile_for = cache(gpu_compiler.compile_for)
-
-
 @pytest.mark.gpu_compiler
 @pytest.mark.parametrize("precision", ["mixed", "float64"])
 @pytest.mark.parametrize("card", gpu_compiler.CARDS)
-def test_the_default_fit_compiles(plugin, card, precision):
-    programs = compile_for(card, precision)
+def test_the_default_fit_compiles_and_its_first_pass_never_waits(plugin, card, precision):
+    programs = gpu_compiler.compile_for(card, precision)
     assert [program["name"] for program in programs] == ["first_pass", "second_pass"]
+    assert programs[0]["waits"] == []
+    assert len(programs[0]["kernels"]) <= 80
     for program in programs:
         assert program["platform"] == "gpu"
         assert not any("callback" in call for call in program["calls"])
@@ -39,7 +37,8 @@ def test_the_default_fit_compiles(plugin, card, precision):
 @pytest.mark.parametrize("card", gpu_compiler.CARDS)
 def test_a_search_runs_many_generations_between_looks_by_the_host(plugin, card):
     methods = ("ga", "de", "pso")
-    for method, program in zip(methods, compile_for(card, "mixed", *methods), strict=True):
+    programs = gpu_compiler.compile_for(card, "mixed", *methods)
+    for method, program in zip(methods, programs, strict=True):
         assert [(wait["kind"], wait["loops"]) for wait in program["waits"]] == [("while", [])], (
             method
         )
