@@ -1,10 +1,10 @@
-"""`jaxpv.fit`, warm and with every output column, beside the first release, pvlib and SciPy.
+"""`jaxpv.fit`, warm and with every output column, beside the last release, pvlib and SciPy.
 
 Arguments choose the parts to run; without any, all run.
 
     cec    simulated curves of CEC modules
     cwru   outdoor curves, some shaded or dim
-    one    one curve a call
+    one    one curve a call, by `jaxpv.fit_curve`
 """
 
 import warnings
@@ -16,6 +16,7 @@ from pvlib.ivtools.sde import fit_sandia_simple
 from pvlib.pvsystem import i_from_v
 
 import jaxpv
+from jaxpv.research.scipy_baseline import scipy_fit
 
 PVLIB_CURVES, SCIPY_CURVES = 5808, 100
 """How many of the curves each peer fits. The first is twice the outdoor curves."""
@@ -50,10 +51,8 @@ def by_pvlib(voltage, current):
         return (np.nan,) * 5
 
 
-def by_scipy():
-    from jaxpv.research.scipy_baseline import scipy_fit  # The first release has none to import.
-
-    return lambda voltage, current: scipy_fit(voltage, current, i_from_v)[0]
+def by_scipy(voltage, current):
+    return scipy_fit(voltage, current, i_from_v)[0]
 
 
 def peer(fit, curves):
@@ -91,13 +90,13 @@ def batch(title, make, scratch, size):
     found = in_each_version(scratch, together, curves)
     found[PVLIB] = peer(by_pvlib, curves[:PVLIB_CURVES])
     if make is cec_curves:  # The baseline is for lit curves, and has no screening.
-        found[SCIPY] = peer(by_scipy(), curves[:SCIPY_CURVES])
+        found[SCIPY] = peer(by_scipy, curves[:SCIPY_CURVES])
     report(f"{title}: {size:,} curves in one call", found, PVLIB)
 
 
 def one(scratch, size):
     curves = cec_curves(min(size, SCIPY_CURVES))
-    found = in_each_version(scratch, singly, curves) | {SCIPY: peer(by_scipy(), curves)}
+    found = in_each_version(scratch, singly, curves) | {SCIPY: peer(by_scipy, curves)}
     report("CEC modules, 200 points: one curve a call", found, SCIPY)
 
 

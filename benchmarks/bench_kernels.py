@@ -3,7 +3,7 @@
 Arguments choose the parts to run; without any, all run.
 
     solver   current from voltage
-    host     the host's CPU time in a Parquet-to-Parquet job, over pyarrow's read of the file
+    host     the host's CPU time in a Parquet-to-Parquet job, over the last release's
     bytes    the bytes to and from the device, over the curves' own
     stages   each program's time on one core, beside the machine's `exp`
 """
@@ -13,7 +13,6 @@ import tempfile
 import time
 from collections import Counter
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from unittest import mock
 
@@ -24,9 +23,10 @@ import pandas as pd
 import pvlib
 import pyarrow as pa
 import pyarrow.parquet as pq
-from common import FIVE, cec_curves, cwru_curves, in_each_version, run_parts, show, timed
+from common import FIVE, RELEASE, cec_curves, cwru_curves, in_each_version, run_parts, show, timed
 
 import jaxpv
+from jaxpv.runtime import device
 
 POINTS = 200
 
@@ -52,8 +52,6 @@ def solver(_, size):
 
 def around_kernels(wrapper):
     """A context in which each call of a device program is `wrapper(name, kernel, *arguments)`."""
-    home = "runtime" if Path(jaxpv.__file__).with_name("runtime").is_dir() else "fitting"
-    device = import_module(f"jaxpv.{home}.device")
     plain = device.compiled
 
     def compiled(function, *how):
@@ -62,12 +60,12 @@ def around_kernels(wrapper):
     return mock.patch.object(device, "compiled", compiled)
 
 
-def host_seconds(path):
+def host_seconds(file):
     """CPU seconds of a bare read, of a job, and of the job with its programs' results replayed.
 
     The replay is what an infinitely fast device would leave, apart from the transfers.
     """
-    recorded = {}
+    path, recorded = Path(file), {}
 
     def key(name, arguments):
         """Threads take chunks in any order, so a chunk is known by a sample of its values."""
@@ -88,7 +86,7 @@ def host_seconds(path):
         job()
     real, whole = timed(job, 1, time.process_time)
     with around_kernels(lambda name, _, *arguments: recorded[key(name, arguments)]):
-        replayed, host = timed(job, 3, time.process_time)
+        replayed, host = timed(job, 7, time.process_time)
     pd.testing.assert_frame_equal(
         *(
             pd.read_parquet(fits, columns=["curve_id", "rmse", *FIVE]).set_index("curve_id")
@@ -102,16 +100,19 @@ def host_seconds(path):
 def host(scratch, size):
     path = scratch / "curves.parquet"
     pq.write_table(pa.Table.from_pandas(cec_curves(size, POINTS)), path, use_dictionary=False)
+    found = in_each_version(scratch, host_seconds, str(path))  # Pythons pickle paths differently.
+    released = found[RELEASE][2] if RELEASE in found else np.nan
     rows = [
         {
             "jaxpv": name,
             "read, µs a curve": 1e6 * read / size,
             "job": 1e6 * whole / size,
             "its host": 1e6 * replay / size,
+            f"host / {RELEASE}'s": replay / released,
             "host / read": replay / read,
             "job / host": whole / replay,
         }
-        for name, (read, whole, replay) in in_each_version(scratch, host_seconds, path).items()
+        for name, (read, whole, replay) in found.items()
     ]
     show(f"CPU time, Parquet to Parquet: {size:,} curves of {POINTS} points", rows)
 
