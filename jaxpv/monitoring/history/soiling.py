@@ -75,7 +75,7 @@ def _pieces(
     member, start = s.member(), years[s.first]
     at = s.first[member] + groupwise.places(member)
     piece = np.unique(member * 1e4 + (years[at] - start[member]) // PIECE, return_inverse=True)[1]
-    weights, size = noise[at] ** -2, piece.max() + 1
+    weights, size = noise[at] ** -2, int(piece.max()) + 1
     when, value = (groupwise.mean(x[at], piece, size, weights) for x in (years, values))
     stretch = member[np.diff(piece, prepend=-1) > 0]
     falling = (s.slope < -SLOWEST_DIRT / 2) * (s.stop - s.first) ** 2
@@ -107,9 +107,9 @@ def _clean_level(p: Pieces, s: Stretches, known: list[float], steps: bool) -> Cl
         possible &= (s.first - np.roll(s.stop, 1) <= 2) & (
             np.cumsum(s.stop - s.first) > FEWEST_ROUNDS
         )
-        possible = np.flatnonzero(possible & (promise > LEAST_SENSOR_STEP / 4))
+        places = np.flatnonzero(possible & (promise > LEAST_SENSOR_STEP / 4))
         trials = []
-        for k in possible[np.argsort(-promise[possible] * (1 + (jump[possible] < 0)))[:2]]:
+        for k in places[np.argsort(-promise[places] * (1 + (jump[places] < 0)))[:2]]:
             trial = fit_clean_level(p, [*found.onsets, p.start[k]], [guess, fresh])
             # The jump that was seen must be most of the step.
             if LEAST_SENSOR_STEP <= trial.coefficients[-1] * np.sign(jump[k]) < 2 * abs(jump[k]):
