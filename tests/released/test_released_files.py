@@ -61,7 +61,7 @@ def unpacked(page):
 
 
 def keys(table, *columns):
-    return sorted(map(tuple, table[list(columns)].astype(object).fillna("").to_numpy()))
+    return sorted(map(tuple, table[list(columns)].astype("string").fillna("").to_numpy()))
 
 
 def curve_ids(*files):
