@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..tracing import repeat
 from .models import Circuit
 from .parameters import Values
 from .solver import current_and_slope, current_at, voltage_at
@@ -45,7 +46,7 @@ def _maximum_power_vd(circuit: Circuit, p: Values, v_oc: Array) -> Array:
         return jnp.where(inside, vd + step, (low + high) / 2), low, high
 
     first = (FIRST_GUESS * top, jnp.zeros_like(top), top)
-    vd = jax.lax.fori_loop(0, SEARCH_STEPS, narrow, first)[0]
+    vd = repeat(SEARCH_STEPS, narrow, first)[0]
     return vd + newton(vd, p)[1]  # Moves nothing, but carries the implicit derivative.
 
 

@@ -1,6 +1,7 @@
 """What is reported of a fit: parameters, standard errors, error metrics and key points."""
 
-from functools import partial
+from collections.abc import Sequence
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -10,7 +11,6 @@ from jax import Array
 from ..circuits.keypoints import key_points
 from ..circuits.models import Circuit
 from ..optimize.linear import solve_free
-from ..optimize.loop import Quadratic
 from ..optimize.reductions import Reduction, count, total
 from .coordinates import Box, decode, physical
 from .curve import Curve, Extent
@@ -54,7 +54,7 @@ def error_sums(curve: Curve, error: Array) -> list[Reduction]:
     ]
 
 
-def error_metrics(extent: Extent, sums: tuple[Array, ...]) -> list[Array]:
+def error_metrics(extent: Extent, sums: Sequence[Array]) -> list[Array]:
     """`METRICS`, in A, % and W."""
     points, squares, errors, sizeable, relative, power = sums
     return [
@@ -66,11 +66,18 @@ def error_metrics(extent: Extent, sums: tuple[Array, ...]) -> list[Array]:
 
 
 def _standard_errors(
-    circuit: Circuit, extent: Extent, free: Array, x: Array, model: Quadratic, points: Array
+    circuit: Circuit,
+    extent: Extent,
+    free: Array,
+    x: Array,
+    hessian: Array,
+    cost: Array,
+    points: Array,
 ) -> tuple[Array, Array]:
     """The parameters, and the roots of the diagonal of s²·(JᵀJ)⁻¹, carried to their units."""
-    inverse = jnp.diagonal(solve_free(model.hessian, jnp.eye(len(x)), free, 1e-15))
-    spread = jnp.sqrt(inverse * model.cost / jnp.maximum(points - free.sum(), 1))
+    matrix = solve_free(hessian, jnp.eye(len(x)), free, 1e-15)
+    inverse = jnp.stack([matrix[k, k] for k in range(len(x))])
+    spread = jnp.sqrt(inverse * cost / jnp.maximum(points - free.sum(), 1))
     parameters, slope = jax.jvp(lambda at: physical(circuit, at, extent), (x,), (jnp.ones_like(x),))
     stderr = jnp.where(inverse > 0, jnp.abs(slope) * spread, jnp.inf)
     return parameters, jnp.where(free, jnp.where(jnp.isnan(stderr), jnp.inf, stderr), 0)
@@ -80,20 +87,36 @@ def assess(
     circuit: Circuit, _: None, curve: Curve, extent: Extent, box: Box, x: Array
 ) -> Assessment:
     """Judge the coordinates `x` by the solved current, whatever objective found them."""
-    objective, volt, amp = OBJECTIVES["current"], extent.voltage, extent.current
+    objective = OBJECTIVES["current"]
     model, sums = linearise(circuit, objective, curve, x, partial(error_sums, curve))
+    converged = optimiser_for(objective, curve).at_rest(model, box.lower - x, box.upper - x)
+    return describe(circuit, curve, extent, box, x, model.hessian, model.cost, sums, converged)
+
+
+def describe(
+    circuit: Circuit,
+    curve: Curve,
+    extent: Extent,
+    box: Box,
+    x: Array,
+    hessian: Array,
+    cost: Array,
+    sums: Sequence[Array],
+    converged: Array,
+) -> Assessment:
+    """The assessment of `x`, from the Gauss-Newton Hessian, the cost and the `error_sums` there."""
+    volt, amp = extent.voltage, extent.current
     points, metrics = sums[0], error_metrics(extent, sums)
     keys = key_points(circuit, decode(circuit, x)).values()
     units = (amp, volt, amp, volt, amp * volt, jnp.ones_like(amp))
     figures = jnp.stack(metrics + [a * b for a, b in zip(keys, units, strict=True)])
 
     free = box.lower < box.upper
-    parameters, stderr = _standard_errors(circuit, extent, free, x, model, points)
+    parameters, stderr = _standard_errors(circuit, extent, free, x, hessian, cost, points)
     margin = 1e-9 * (box.upper - box.lower)
     at_bound = free & ((x <= box.lower + margin) | (x >= box.upper - margin))
     allowed = jnp.maximum(jnp.where(extent.dark, 10 * POOR, POOR), 2 * curve.noise)
-    poor = model.cost / points > allowed**2
-    converged = optimiser_for(objective, curve).at_rest(model, box.lower - x, box.upper - x)
+    poor = cost / points > allowed**2
     return Assessment(
-        parameters, stderr, figures, points, at_bound.any(), poor, model.cost, converged
+        parameters, stderr, figures, points, reduce(jnp.logical_or, at_bound), poor, cost, converged
     )

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..optimize.reductions import count, highest, lowest, together, total
+from ..tracing import repeat
 from .artefacts import TAIL_START, clamped_tail, false_points, has_foot
 from .padding import Points
 
@@ -100,11 +101,15 @@ def roughness(v: Array, i: Array) -> Array:
 
 def _noise(size: Array, points: Array) -> Array:
     """A standard deviation that ignores the knee and outliers: a clipped mean needs no sorting."""
+    share = 1 / points
 
-    def clipped_mean(_: Array, scale: Array) -> Array:
-        return jnp.sum(jnp.minimum(size, scale)) / (0.631 * points)  # E min(|z|, 1) is 0.631.
+    def clipped_mean(turn: Array, scale: Array) -> Array:
+        # E min(|z|, 1) is 0.631. The first turn clips nothing.
+        return (
+            together(total(jnp.minimum(size, scale)))[0] * share * jnp.where(turn > 0, 1 / 0.631, 1)
+        )
 
-    return jax.lax.fori_loop(0, 3, clipped_mean, jnp.sum(size) / points)
+    return repeat(4, clipped_mean, jnp.full((), jnp.inf, size.dtype))
 
 
 class _Range(NamedTuple):
@@ -113,6 +118,7 @@ class _Range(NamedTuple):
     Attributes:
         generated: Its highest current in forward bias.
         reach: Its highest voltage with a positive current.
+        distinct: How many different voltages it has.
     """
 
     v_low: Array
@@ -122,15 +128,21 @@ class _Range(NamedTuple):
     i_last: Array
     generated: Array
     reach: Array
+    distinct: Array
 
 
 def _range(v: Array, i: Array, real: Array, length: Any) -> _Range:
-    last = jnp.maximum(length - 1, 0)
-    forward = real & (v >= jnp.minimum(v[last], 0))
-    i_low, i_high, generated, reach = together(
-        lowest(i, real), highest(i, real), highest(i, forward), highest(v, i > 0, 0)
+    last = jnp.arange(len(v), dtype=v.dtype) == jnp.maximum(length - 1, 0)
+    *found, rises = together(
+        total(v, last),
+        lowest(i, real),
+        highest(i, real),
+        total(i, last),
+        highest(i, last | (real & (v >= 0))),
+        highest(v, i > 0, 0),
+        count(real & (v > jnp.concatenate([v[:1], v[:-1]])), v),
     )
-    return _Range(v[0], v[last], i_low, i_high, i[last], generated, reach)
+    return _Range(v[0], *found, 1 + rises)
 
 
 def _is_dark(needs: Needs, span: _Range) -> Array:
@@ -142,13 +154,13 @@ def _is_dark(needs: Needs, span: _Range) -> Array:
     return (needs.dark | (unlit & ~needs.lit)) & (span.i_low < 0) & (span.v_high > 0)
 
 
-def _reason(needs: Needs, span: _Range, dark: Array, length: Any, distinct: Array) -> Array:
+def _reason(needs: Needs, span: _Range, dark: Array, length: Any) -> Array:
     """The first of `REJECTIONS` that holds."""
     faults = {
         EMPTY: length == 0,
-        CONSTANT_VOLTAGE: (distinct == 1) & (length >= needs.points),
+        CONSTANT_VOLTAGE: (span.distinct == 1) & (length >= needs.points),
         CONSTANT_CURRENT: (span.i_low == span.i_high) & (length >= needs.points),
-        TOO_FEW: distinct < needs.points,
+        TOO_FEW: span.distinct < needs.points,
         NO_FORWARD: (span.v_high <= 0) & needs.forward,
         NO_CURRENT: (span.i_high <= 0) & ~dark,
     }
@@ -166,17 +178,17 @@ def _units(span: _Range, dark: Array) -> tuple[Array, Array]:
     return v_unit, i_unit
 
 
-def _weighted(v: Array, i: Array, real: Array, dark: Array, rough: Any) -> Curve:
+def _weighted(v: Array, i: Array, real: Array, dark: Array) -> Curve:
     """The curve with weight 1 in the light, and 1/(|I| + floor) in the dark."""
     inner = real[2:]
-    size = jnp.where(inner, roughness(v.astype(rough), i.astype(rough)), 0)
+    size = jnp.where(inner, roughness(v.astype(jnp.float32), i.astype(jnp.float32)), 0)
     quiet = inner & (jnp.abs(v[1:-1]) < QUIET_VOLTAGE)
     points, quiet_points, scatter = together(
         count(inner, size), count(quiet, size), total(size, quiet)
     )
     floor = DARK_FLOOR * scatter / jnp.maximum(quiet_points, 1) + 1e-12
     weight = jnp.where(real, jnp.where(dark, 1 / (jnp.abs(i) + floor), 1), 0)
-    noise = _noise(size * weight[1:-1].astype(rough), jnp.maximum(points, 1))
+    noise = _noise(size * weight[1:-1].astype(jnp.float32), jnp.maximum(points, 1))
     return Curve(v, i, weight, noise.astype(v.dtype))
 
 
@@ -208,21 +220,15 @@ def _without_artefacts(
     return kept, v_gain, i_gain, flags | {"n_points": n_points, "covered": covered}
 
 
-def normalise(
-    needs: Needs, points: Points, rough: Any = float
-) -> tuple[Curve, Extent, dict[str, Array]]:
-    """Scale and weight a curve. Also give the `reason` to reject it, and its artefacts' flags.
-
-    The noise is estimated in the precision `rough`.
-    """
+def normalise(needs: Needs, points: Points) -> tuple[Curve, Extent, dict[str, Array]]:
+    """Scale and weight a curve. Also give the `reason` to reject it, and its artefacts' flags."""
     v, i = jnp.asarray(points.voltage), jnp.asarray(points.current)
     real = jnp.arange(len(v), dtype=v.dtype) < points.length
     span = _range(v, i, real, points.length)
     dark = _is_dark(needs, span)
-    distinct = 1 + jnp.sum(real[1:] & (v[1:] > v[:-1]), dtype=v.dtype)
-    reason = _reason(needs, span, dark, points.length, distinct)
+    reason = _reason(needs, span, dark, points.length)
     v_unit, i_unit = (jnp.where(reason == ACCEPTED, unit, 1.0) for unit in _units(span, dark))
-    curve = _weighted(v * (1 / v_unit), i * (1 / i_unit), real, dark, rough)
+    curve = _weighted(v * (1 / v_unit), i * (1 / i_unit), real, dark)
     curve, v_gain, i_gain, found = _without_artefacts(needs, curve, real, dark)
     v_unit, i_unit = v_unit * v_gain, i_unit * i_gain
     extent = Extent(v_unit, i_unit, jnp.maximum(-span.v_low / v_unit, 0), dark)

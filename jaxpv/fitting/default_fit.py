@@ -10,8 +10,9 @@ from ..runtime.device import Device, share_out
 from ..runtime.kernels import Build
 from .auto import DOUBTFUL_RMSE
 from .curve import ACCEPTED, NO_FIT, Needs
-from .one_pass import FITTED, SCREENED, first_pass, second_pass
+from .first_pass import FITTED, SCREENED, first_pass
 from .padding import Points, as_slice, least_work
+from .second_pass import second_pass
 
 FEW = 16
 """On a CPU, up to this many curves are fitted singly, by programs that compile in haste."""
@@ -19,8 +20,8 @@ LADDER = 8
 """On a GPU, a small job takes chunks that are smaller by a power of this."""
 HARD_SHARE = 2
 """A chunk of hard curves is this many times smaller."""
-TURNS = {"cpu": (4, 8), "gpu": (2, 4)}
-"""Into how many turns each program cuts a chunk's steps. A GPU needs many curves in each."""
+TURNS = {"cpu": 8, "gpu": 4}
+"""Into how many turns the second program cuts a chunk's steps. A GPU needs many curves in each."""
 
 _HARD = len(FITTED + SCREENED)
 
@@ -71,8 +72,8 @@ def fit_by_default(
                     table[FITTED.index("evaluations"), some],
                     wide[some],
                 )
-            static = (device.mixed, turns[not first] if size > 1 else 1)
-            build = Build(whole=True, hasty=size == 1 and width <= 1024)
+            static = () if first else (turns if size > 1 else 1,)
+            build = Build(whole=not first, hasty=size == 1 and width <= 1024)
             found = device.map(program, static, needs, *chunk, work=work, build=build, most=size)
             table[: found.shape[1], as_slice(some)] = found.T
 

@@ -9,6 +9,7 @@ from jax import Array
 from ..circuits.models import SINGLE_DIODE, Circuit, Model
 from ..optimize.lm import LevenbergMarquardt
 from ..optimize.loop import Best, minimise
+from ..optimize.reductions import together, total
 from ..runtime.device import Device, put, take
 from .coordinates import Box
 from .curve import Curve
@@ -20,6 +21,8 @@ NARROW = 16
 
 A richer circuit's steps cost more, and its chunks are half that size again.
 """
+ROUNDING = 30
+"""In rounding errors, how well a current can be known: the diode's exponent magnifies its voltage's."""
 
 
 class Task(NamedTuple):
@@ -60,7 +63,7 @@ class Task(NamedTuple):
 def optimiser_for(objective: Objective, curve: Curve) -> LevenbergMarquardt:
     """The optimiser that stops where the objective, or the curve's precision, has no more to give."""
     eps = float(jnp.finfo(curve.current.dtype).eps)
-    floor = eps**2 * jnp.sum(jnp.abs(curve.weight * curve.current))
+    floor = (ROUNDING * eps) ** 2 * together(total(jnp.abs(curve.weight * curve.current)))[0]
     return LevenbergMarquardt(max(objective.tolerance, 100 * eps), floor, max(1e-6, 100 * eps))
 
 

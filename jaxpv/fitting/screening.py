@@ -1,16 +1,15 @@
 """What a curve says by itself, without a model: its steps, and its key points by ASTM E1036."""
 
 from functools import reduce
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from ..circuits.keypoints import KEY_POINTS
-from ..optimize.linear import solve_free
-from ..optimize.reductions import highest, lowest, together, total
+from ..optimize.reductions import highest, in_one_kernel, lowest, together, total
+from ..optimize.written_out import factor, solve
+from ..tracing import repeat
 from .curve import Curve, Extent, Needs, normalise
 from .padding import Points
 from .steps import LAST_CURRENT, Span, count_steps
@@ -42,7 +41,7 @@ def _keys(values: Array, used: Array) -> Array:
 
 
 def _at(values: Array, key: Array) -> Array:
-    """The value at a key's place."""
+    """The values at some keys' places."""
     spare = (1 << (len(values) - 1).bit_length()) - 1
     place = jax.lax.bitcast_convert_type(key, jnp.int64) & spare
     return values.at[place].get(mode="clip", wrap_negative_indices=False)
@@ -77,7 +76,7 @@ def _crest(coefficients: list[Array]) -> tuple[Array, Array, Array]:
     def newton(_: Array, t: Array) -> Array:
         return t - jnp.clip(value(slope, t) / value(derived(slope), t), -half, half)
 
-    at = jax.lax.fori_loop(0, 4, newton, -1 + half * (1 + 2 * jnp.argmax(heights)))
+    at = repeat(4, newton, -1 + half * (1 + 2 * jnp.argmax(heights)))
     return at, value(coefficients, at), (heights.max() > -jnp.inf) & (jnp.abs(at) <= 1)
 
 
@@ -94,19 +93,15 @@ def _maximum_power(curve: Curve, v_top: Array, i_top: Array) -> tuple[Array, Arr
         *(total(powers[k // 2] * powers[k - k // 2]) for k in range(9)),
         *(total(v * i * column) for column in powers),
     )
-    stacked = jnp.stack(sums)
-    normal = stacked[np.add.outer(np.arange(5), np.arange(5))]
-    quartic = solve_free(normal, stacked[9:, None], jnp.ones(5, bool), 1e-15)
-    at, power, found = _crest([quartic[k, 0] for k in reversed(range(5))])
+    normal = factor([sums[k : k + 5] for k in range(5)], [True] * 5, 1e-15)
+    at, power, found = _crest(in_one_kernel(solve(normal, sums[9:]))[::-1])
     # A sparse sweep has too few points there for a quartic: then the highest one stands.
     sound = (sums[0] >= 5) & found
     return jnp.where(sound, middle + at * half, v_top), jnp.where(sound, power, v_top * i_top)
 
 
-def screen(curve: Curve, extent: Extent, covered: Array, rough: Any = float) -> dict[str, Array]:
-    """The columns and flags that do not depend on the fit. A `covered` substring is one more step.
-
-    Steps are found in the precision `rough`."""
+def screen(curve: Curve, extent: Extent, covered: Array) -> dict[str, Array]:
+    """The columns and flags that do not depend on the fit. A `covered` substring is one more step."""
     v, i, used = curve.voltage, curve.current, curve.weight > 0
     by_voltage, by_current = _keys(jnp.abs(v), used), _keys(jnp.abs(i), used)
     # Of equal powers the first is taken, so they are ordered by how far they fall short of a ceiling.
@@ -126,13 +121,13 @@ def screen(curve: Curve, extent: Extent, covered: Array, rough: Any = float) -> 
             lowest(by_voltage, by_voltage > short), lowest(by_current, by_current > open_)
         )
         nearest.append((short, open_))
-    (v_short, i_short), (v_open, i_open) = (
-        [[_at(values, key) for key in keys] for values in (v, i)]
-        for keys in zip(*nearest, strict=True)
-    )
+    keys = jnp.stack([*(key for side in zip(*nearest, strict=True) for key in side), top])
+    (*v_near, v_top), (*i_near, i_top) = _at(v, keys), _at(i, keys)
+    v_short, v_open = v_near[:AXIS_POINTS], v_near[AXIS_POINTS:]
+    i_short, i_open = i_near[:AXIS_POINTS], i_near[AXIS_POINTS:]
     i_sc = _intercept(v_short, i_short, ON_AXIS[0] * v_open[0])
     v_oc = _intercept(i_open, v_open, ON_AXIS[1] * i_short[0])
-    v_mp, p_mp = _maximum_power(curve, _at(v, top), _at(i, top))
+    v_mp, p_mp = _maximum_power(curve, v_top, i_top)
     volt, amp, lit = extent.voltage, extent.current, ~extent.dark
     measured = (
         i_sc * amp,
@@ -142,7 +137,7 @@ def screen(curve: Curve, extent: Extent, covered: Array, rough: Any = float) -> 
         p_mp * volt * amp,
         p_mp / (i_sc * v_oc),
     )
-    roughly = jax.tree.map(lambda values: values.astype(rough), (curve, Span(end, last)))
+    roughly = jax.tree.map(lambda values: values.astype(jnp.float32), (curve, Span(end, last)))
     steps, climbs = count_steps(*roughly)
     steps = jnp.where(lit, steps + covered, 0)
     return {
@@ -160,10 +155,8 @@ def screen(curve: Curve, extent: Extent, covered: Array, rough: Any = float) -> 
     }
 
 
-def inspect(
-    needs: Needs, points: Points, rough: Any = float
-) -> tuple[Curve, Extent, dict[str, Array]]:
+def inspect(needs: Needs, points: Points) -> tuple[Curve, Extent, dict[str, Array]]:
     """`normalise` and `screen` as one kernel."""
-    curve, extent, found = normalise(needs, points, rough)
+    curve, extent, found = normalise(needs, points)
     covered = found.pop("covered")
-    return curve, extent, found | screen(curve, extent, covered, rough)
+    return curve, extent, found | screen(curve, extent, covered)

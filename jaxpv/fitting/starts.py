@@ -1,5 +1,7 @@
 """Starting points from linear regression. Voltages are in units of Voc, and currents of Isc."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +10,9 @@ from jax import Array
 from ..circuits.branches import PHOTOCURRENT
 from ..circuits.models import Circuit
 from ..circuits.numerics import positive, rough_log
-from ..optimize.linear import bounded_step, gram, times
+from ..optimize.linear import bounded_step, gram, inner_products, times
+from ..optimize.reductions import in_one_kernel
+from ..optimize.written_out import Vector, dot, step_in_box
 from .coordinates import Box, decode, encode
 from .curve import Curve
 from .objectives import Objective, make_problem
@@ -39,12 +43,27 @@ def _regress(columns: list[Array], target: Array, weight: Array, low: Array, hig
     return origin + bounded_step(hessian, gradient, low - origin, high - origin, ridge)
 
 
-def _flat_line(curve: Curve, one: Array) -> Array:
+def _regress_few(
+    columns: Vector, target: Array, weight: Array, low: Vector, high: Vector
+) -> Vector:
+    """`_regress` with no loop, for two or three columns of which seldom two meet their bounds."""
+    *rows, moments = inner_products([column * weight for column in (*columns, target)])[0]
+    hessian = [row[:-1] for row in rows]
+    origin = [jnp.clip(jnp.zeros((), target.dtype), a, b) for a, b in zip(low, high, strict=True)]
+    gradient = [dot(row, origin) - moment for row, moment in zip(hessian, moments, strict=False)]
+    sides = ([end - at for end, at in zip(side, origin, strict=True)] for side in (low, high))
+    step = step_in_box(hessian, gradient, *sides, ridge=RIDGE * float(jnp.finfo(target.dtype).eps))[
+        0
+    ]
+    return in_one_kernel([at + d for at, d in zip(origin, step, strict=True)])
+
+
+def _flat_line(curve: Curve, one: Array) -> Vector:
     """The level and tilt of the line I = level − tilt·V through the flat part."""
     v, i = curve.voltage, curve.current
     weight = curve.weight * jnp.where(v < FLAT_BELOW, 1.0, SPARE_WEIGHT * (i > SPARE_ABOVE))
     low, high = zip(LEVELS, TILTS, strict=True)
-    return _regress([one, -v], i, weight, jnp.array(low), jnp.array(high))
+    return _regress_few([one, -v], i, weight, low, high)
 
 
 def analytic_start(_: None, curve: Curve, box: Box) -> Array:
@@ -67,12 +86,12 @@ def analytic_start(_: None, curve: Curve, box: Box) -> Array:
     drawn = level - tilt * v - i
     # The noise of ln(drawn) is the current's over `drawn`, so `drawn` is the weight.
     knee = curve.weight * jnp.where((v > KNEE_ABOVE) & (drawn > 0), drawn, 0.0)
-    offset, steepness, coupling = _regress(
+    offset, steepness, coupling = _regress_few(
         [one, v - 1, i],
         rough_log(drawn),
         knee,
-        jnp.array([-LARGEST_TERM, low[4], 0.0]),
-        jnp.array([LARGEST_TERM, high[4], LARGEST_TERM]),
+        [-LARGEST_TERM, low[4], 0.0],
+        [LARGEST_TERM, high[4], LARGEST_TERM],
     )
     series = jnp.clip(coupling / steepness, low[2], high[2])
     gain = 1 / jnp.maximum(1 - series * tilt, LEAST_SHARE)
@@ -118,6 +137,14 @@ def _with_strengths(circuit: Circuit, curve: Curve, box: Box, x: Array) -> Array
 def scattered_starts(
     circuit: Circuit, objective: Objective, tried: int, kept: int, _: None, curve: Curve, box: Box
 ) -> Array:
+    """`best_scattered` by an objective's cost."""
+    cost = make_problem(circuit, objective, curve, box).cost
+    return best_scattered(circuit, cost, tried, kept, curve, box)
+
+
+def best_scattered(
+    circuit: Circuit, cost: Callable[[Array], Array], tried: int, kept: int, curve: Curve, box: Box
+) -> Array:
     """The best of each of `kept` groups of starts, `tried` in all, best first.
 
     Only the parameters that bend the curve are scattered; regression finds the rest.
@@ -129,7 +156,6 @@ def scattered_starts(
     shares[:, circuit.names.index("resistance_series")] **= 3  # Most are small.
     # Grouping by one coordinate keeps the survivors from all lying in the same valley.
     groups = shares[np.argsort(shares[:, bending[-1]])].reshape(kept, tried // kept, -1)
-    cost = make_problem(circuit, objective, curve, box).cost
 
     def best_of(group: Array) -> tuple[Array, Array]:
         points = box.typical_lower + group * (box.typical_upper - box.typical_lower)

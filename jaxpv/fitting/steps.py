@@ -4,9 +4,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ..optimize.reductions import count, lowest, together
+from ..tracing import ON_CPU, repeat
 from .curve import Curve
 
 CELLS = 32
@@ -35,20 +37,15 @@ class Span(NamedTuple):
 def _on_grid(curve: Curve, span: Span) -> Array:
     """The current at the cells' edges, between points that are each the median of three."""
     v, i = curve.voltage, curve.current
-    edges = FIRST_VOLTAGE + (span.end - FIRST_VOLTAGE) * jnp.linspace(
-        0, 1, CELLS + 1, dtype=v.dtype
-    )
-    last = span.last.astype(jnp.int32)
+    shares = np.linspace(0, 1, CELLS + 1, dtype=v.dtype)
+    edges = FIRST_VOLTAGE + (span.end - FIRST_VOLTAGE) * shares
+    place = jnp.arange(len(v), dtype=v.dtype)
+    inner = jnp.where(place < span.last, v, jnp.inf)
+    way = "scan" if ON_CPU.get() else "compare_all"
+    left = jnp.maximum(jnp.searchsorted(inner, edges, "right", method=way) - 1, 0)
 
     def at(values: Array, places: Array) -> Array:
         return values.at[places].get(mode="clip", wrap_negative_indices=False)
-
-    def bisect(turn: Array, left: Array) -> Array:
-        further = left + (jnp.int32(1 << (len(v) - 1).bit_length()) >> (turn + 1))
-        return jnp.where((further < last) & (at(v, further) <= edges), further, left)
-
-    turns = jnp.int32((len(v) - 1).bit_length())
-    left = jax.lax.fori_loop(jnp.int32(0), turns, bisect, jnp.zeros(CELLS + 1, jnp.int32))
 
     def current(offset: int, otherwise: Array | None = None) -> Array:
         found = at(i, left + offset)
@@ -89,16 +86,17 @@ def count_steps(curve: Curve, span: Span) -> tuple[Array, Array]:
     noise = jnp.maximum(curve.noise, _rounding(curve))
     least_depth = jnp.maximum(LEAST_DEPTH, DEPTH_NOISE * noise)
 
-    def back_one_cell(seen: Any, current: Array) -> tuple[Any, None]:
+    def back_one_cell(turn: Array, seen: Any) -> Any:
+        current = jax.lax.dynamic_index_in_dim(grid, CELLS - 1 - turn, keepdims=False)
         level, gentlest, depth, climb, steps = seen
         fall = jnp.maximum(current - level, 0)  # Noise that climbs must not count as a fall later.
         gentlest = jnp.minimum(gentlest, fall)
         deeper = jnp.where(fall > 2 * gentlest + least_fall, depth + fall - gentlest, 0)
         steps += (deeper > least_depth) & (depth <= least_depth)
-        return (level + fall, gentlest, deeper, jnp.maximum(climb, level - current), steps), None
+        return level + fall, gentlest, deeper, jnp.maximum(climb, level - current), steps
 
     grid, zero = _on_grid(curve, span), jnp.zeros_like(span.end)
     first = (grid[-1], zero + jnp.inf, zero, zero, zero)
-    *_, climb, steps = jax.lax.scan(back_one_cell, first, grid[:-1], reverse=True)[0]
+    *_, climb, steps = repeat(CELLS, back_one_cell, first)
     long = span.end > 2 * FIRST_VOLTAGE
     return jnp.where(long, steps, 0), long & (climb > jnp.maximum(LEAST_CLIMB, DEPTH_NOISE * noise))

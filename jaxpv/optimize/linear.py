@@ -10,20 +10,34 @@ import numpy as np
 from jax import Array
 from jax.custom_batching import custom_vmap
 
+from ..tracing import ON_CPU
+from . import written_out
 from .reductions import Reduction, together, total
 
+WRITTEN_OUT = 5
+"""On a GPU, a system of up to this many unknowns is solved in one kernel."""
 
-def gram_with(columns: Sequence[Array], *others: Reduction) -> tuple[Array, tuple[Array, ...]]:
-    """The matrix of the columns' inner products, and other reductions from the same pass.
+
+def inner_products(
+    columns: Sequence[Array], *others: Reduction
+) -> tuple[list[list[Array]], tuple[Array, ...]]:
+    """The columns' inner products, row by row, and other reductions from the same pass.
 
     For a handful of columns, explicit sums beat a batched matrix product.
     """
-    rows, cols = (index.tolist() for index in np.tril_indices(len(columns)))
-    products = [total((columns[r] * columns[c]).ravel()) for r, c in zip(rows, cols, strict=True)]
-    found = together(*products, *others)
+    pairs = [(r, c) for r in range(len(columns)) for c in range(r + 1)]
+    found = together(*(total((columns[r] * columns[c]).ravel()) for r, c in pairs), *others)
+    sums, places = dict(zip(pairs, found, strict=False)), range(len(columns))
+    return [[sums[max(r, c), min(r, c)] for c in places] for r in places], found[len(pairs) :]
+
+
+def gram_with(columns: Sequence[Array], *others: Reduction) -> tuple[Array, tuple[Array, ...]]:
+    """`inner_products` as one matrix."""
+    sums, rest = inner_products(columns, *others)
+    rows, cols = np.tril_indices(len(columns))
     index = np.zeros((len(columns), len(columns)), np.int32)
     index[rows, cols] = index[cols, rows] = np.arange(len(rows))
-    return jnp.stack(found[: len(rows)])[index], found[len(rows) :]
+    return jnp.stack([sums[r][c] for r, c in zip(rows, cols, strict=True)])[index], rest
 
 
 def gram(columns: Sequence[Array]) -> Array:
@@ -88,6 +102,9 @@ def solve_free(matrix: Array, right: Array, free: Array, ridge: Array | float) -
 
     `matrix` (n, n) is positive semi-definite, so elimination needs no pivoting. `right` is (n, k).
     """
+    if not ON_CPU.get() and len(free) <= WRITTEN_OUT:
+        factors = written_out.factor([list(row) for row in matrix], list(free), ridge)
+        return jnp.array([written_out.solve(factors, list(column)) for column in right.T]).T
     return _solve(matrix, right, free, jnp.asarray(ridge, matrix.dtype))
 
 

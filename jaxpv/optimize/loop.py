@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from .reductions import ON_CPU
+from ..tracing import ON_CPU
 
 
 class Quadratic(NamedTuple):

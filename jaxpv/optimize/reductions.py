@@ -5,16 +5,16 @@ first. As one reduction with many operands, it all stays in registers.
 """
 
 from collections.abc import Callable
-from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-ON_CPU = ContextVar("on_cpu", default=True)
-"""Whether the program that is being traced is for a CPU."""
+from ..tracing import ON_CPU
+
+T = TypeVar("T")
 
 
 class Reduction(NamedTuple):
@@ -23,12 +23,11 @@ class Reduction(NamedTuple):
     values: Array
     combine: Callable[[Any, Any], Any]
     identity: float
-    alone: Callable[..., Array]
 
 
 def total(values: Array, where: Array | None = None) -> Reduction:
     """The sum, of all values or of some."""
-    return Reduction(_masked(values, where, 0), jax.lax.add, 0, jnp.sum)
+    return Reduction(_masked(values, where, 0), jax.lax.add, 0)
 
 
 def count(where: Array, like: Array) -> Reduction:
@@ -38,12 +37,12 @@ def count(where: Array, like: Array) -> Reduction:
 
 def highest(values: Array, where: Array | None = None, otherwise: float = -np.inf) -> Reduction:
     """The maximum, with `otherwise` in the place of those that do not count."""
-    return Reduction(_masked(values, where, otherwise), jax.lax.max, -np.inf, jnp.max)
+    return Reduction(_masked(values, where, otherwise), jax.lax.max, -np.inf)
 
 
 def lowest(values: Array, where: Array | None = None, otherwise: float = np.inf) -> Reduction:
     """The minimum, likewise."""
-    return Reduction(_masked(values, where, otherwise), jax.lax.min, np.inf, jnp.min)
+    return Reduction(_masked(values, where, otherwise), jax.lax.min, np.inf)
 
 
 def _masked(values: Array, where: Array | None, otherwise: float) -> Array:
@@ -52,27 +51,43 @@ def _masked(values: Array, where: Array | None, otherwise: float) -> Array:
 
 def together(*reductions: Reduction) -> tuple[Array, ...]:
     """The results of some reductions, whose values have one shape."""
-    if len(reductions) == 1:
-        return tuple(one.alone(one.values, axis=-1) for one in reductions)
-    summed = [one.combine is jax.lax.add for one in reductions]
-    add = _nested_add if ON_CPU.get() else jax.lax.add
-    rules = [add if is_sum else one.combine for one, is_sum in zip(reductions, summed, strict=True)]
+    forms = map(_for_cpu if ON_CPU.get() else _plainly, reductions)
+    values, identities, rules = zip(*forms, strict=True)
 
     def combine(first: tuple[Array, ...], second: tuple[Array, ...]) -> tuple[Array, ...]:
         return tuple(rule(a, b) for rule, a, b in zip(rules, first, second, strict=True))
 
-    operands, identities = [], []
-    for one, is_sum in zip(reductions, summed, strict=True):
-        identity = np.array(one.identity, one.values.dtype)
-        operands.append(
-            one.values if is_sum else _ordered(one.values.view(f"i{identity.itemsize}"))
-        )
-        identities.append(identity if is_sum else _ordered(identity.view(f"i{identity.itemsize}")))
-    found = jax.lax.reduce(tuple(operands), tuple(identities), combine, (operands[0].ndim - 1,))
+    found = jax.lax.reduce(values, identities, combine, (values[0].ndim - 1,))
     return tuple(
-        result if is_sum else _ordered(result).view(one.values.dtype)
-        for one, is_sum, result in zip(reductions, summed, found, strict=True)
+        result if result.dtype == one.values.dtype else _ordered(result).view(one.values.dtype)
+        for one, result in zip(reductions, found, strict=True)
     )
+
+
+def _plainly(one: Reduction) -> tuple[Array, Any, Callable[[Any, Any], Any]]:
+    return one.values, np.array(one.identity, one.values.dtype), one.combine
+
+
+def _for_cpu(one: Reduction) -> tuple[Array, Any, Callable[[Any, Any], Any]]:
+    """A reduction's values, identity and rule in the forms that a CPU's compiler vectorises."""
+    values, identity, combine = _plainly(one)
+    if combine is jax.lax.add:
+        return values, identity, _nested_add
+    bits = f"i{identity.itemsize}"
+    return _ordered(values.view(bits)), _ordered(identity.view(bits)), combine
+
+
+def in_one_kernel(tree: T) -> T:
+    """Scalars as they are, but worked out together.
+
+    A CPU kernel has one result unless it is a reduction, so XLA would otherwise compile their shared
+    arithmetic again for each. A GPU's compiler joins such kernels by itself.
+    """
+    if not ON_CPU.get():
+        return tree
+    leaves, shape = jax.tree.flatten(tree)
+    first = jax.lax.iota(jnp.int32, 2) == 0
+    return shape.unflatten(together(*(total(leaf, first) for leaf in leaves)))
 
 
 def _nested_add(a: Array, b: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ..optimize.reductions import ON_CPU
+from ..tracing import ON_CPU
 from . import kernel_cache
 from .packed_program import kind_of
 

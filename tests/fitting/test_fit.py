@@ -159,3 +159,15 @@ def test_senseless_options_are_named(options, words):
 def test_an_ideality_needs_cells_and_temperature():
     fit = jaxpv.fit(make_curves(), fix={"ideality": 1.1}).iloc[0]
     assert fit["status"] == "rejected" and "cells_in_series" in fit["message"]
+
+
+def test_noiseless_curves_are_converged():
+    rng, count = np.random.default_rng(0), 580
+    steepness = rng.uniform(12, 45, count)
+    five = [np.full(count, 8.0), 8 * np.exp(-steepness), 10 ** rng.uniform(-2, 0.2, count)]
+    five += [10 ** rng.uniform(1.5, 4, count), 40 / steepness]
+    voltage = np.outer(pvlib.pvsystem.v_from_i(0.0, *five), np.linspace(0, 1, 60))
+    current = pvlib.pvsystem.i_from_v(voltage, *(p[:, None] for p in five))
+    fits = jaxpv.fit(pd.DataFrame({"voltage": list(voltage), "current": list(current)}))
+    assert (fits["status"] == "ok").all()
+    np.testing.assert_allclose(fits[FIVE].T, five, rtol=1e-7)

@@ -11,7 +11,7 @@ from jaxpv.optimize.catalogue import OPTIMISERS, optimiser_class
 from jaxpv.optimize.ga import GeneticAlgorithm
 from jaxpv.optimize.loop import Problem, minimise
 from jaxpv.optimize.population import pick
-from jaxpv.optimize.reductions import ON_CPU
+from jaxpv.tracing import ON_CPU
 
 
 def bowl():

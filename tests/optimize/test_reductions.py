@@ -6,6 +6,7 @@ import pytest
 
 from jaxpv.optimize import reductions as r
 from jaxpv.optimize.linear import gram, gram_with, solve_free
+from jaxpv.tracing import ON_CPU
 
 
 @pytest.mark.parametrize("on_cpu", [False, True])
@@ -16,7 +17,7 @@ def test_reductions_together_match_numpy(on_cpu):
     some = np.arange(27).reshape(3, 9) % 2 == 0
 
     def reduced(x):
-        r.ON_CPU.set(on_cpu)
+        ON_CPU.set(on_cpu)
         masked = (kind(x, some) for kind in (r.total, r.highest, r.lowest))
         return r.together(*masked, r.count(jax.numpy.asarray(some), x), r.highest(x, some, 0))
 

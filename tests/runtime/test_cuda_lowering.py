@@ -104,7 +104,7 @@ def on_paper(monkeypatch):
         yield skipped
 
 
-FITTING = {"analytic_start", "scattered_starts", "_approach", "_descend", "_search", "assess"}
+FITTING = {"analytic_start", "scattered_starts", "_descend", "_search", "assess"}
 FITTING |= {"first_pass", "second_pass"}
 WEATHER = {"descend", "errors", "spread", "search", "_coordinates", "_physical", "_operate"}
 
