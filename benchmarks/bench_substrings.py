@@ -1,16 +1,23 @@
-"""The model `substrings` on the stepped CWRU curves, beside SciPy fitting the same equations.
+"""The model `substrings` on the stepped CWRU curves, beside the last release and SciPy.
 
-SciPy adds up to three groups, each from two starts at the curve's plateaus, on one core.
+Each curve is fitted in four copies, with a tenth of its noise added to each. They agree if their
+losses lie within one point. The first call is on the curves themselves, with nothing compiled.
+Times are CPU times. SciPy adds up to three groups, each from two starts at the curve's plateaus.
 """
 
+import tempfile
+import time
+from pathlib import Path
+
 import numpy as np
-from common import cwru_curves, show, timed
+import pandas as pd
+from common import cwru_curves, in_each_version, show, timed
 from scipy.optimize import least_squares
 from scipy.special import wrightomega
 
 import jaxpv
 
-CURVES, SCIPY_CURVES = 576, 12
+COPIES, SCIPY_CURVES = 4, 12
 COMMON = (
     np.array(  # Start, low, high: Iph, Voc, Rs, 1/Rsh, 1/a, drop and Vbr, in units of Isc and Voc.
         [
@@ -69,25 +76,53 @@ def scipy_fit(v, i):
     return best
 
 
+def disturbed(current, rng):
+    noise = 1.4826 * np.median(np.abs(np.diff(current, 2))) / np.sqrt(6)
+    return current + rng.normal(0, noise / 10, len(current))
+
+
+def figures(seconds, errors):
+    return {
+        "ms a curve": 1e3 * seconds / len(errors),
+        "median RMSE, % of Isc": 100 * float(np.median(errors)),
+        "90th percentile": 100 * float(np.quantile(errors, 0.9)),
+    }
+
+
+def measure(voltages, currents):
+    """One version's figures, in a new process. The curves come as lists, which any NumPy reads."""
+    curves, rng = (
+        pd.DataFrame({"voltage": voltages, "current": currents}).map(np.array),
+        np.random.default_rng(0),
+    )
+    _, first = timed(lambda: jaxpv.fit(curves, "substrings"), clock=time.process_time)
+    noisy = [curves.assign(current=[disturbed(i, rng) for i in currents]) for _ in range(COPIES)]
+    many = pd.concat(noisy, ignore_index=True)
+    fits, seconds = timed(lambda: jaxpv.fit(many, "substrings"), 3, time.process_time)
+    spread = np.ptp(fits["mismatch_loss"].to_numpy().reshape(COPIES, -1), axis=0)
+    found = figures(seconds, fits["rmse"] / fits["measured_i_sc"])
+    return found | {"first call, s": first, "copies agree, %": 100 * float(np.mean(spread <= 1))}
+
+
 if __name__ == "__main__" and (curves := cwru_curves(2904)) is not None:
     plain = jaxpv.fit(curves)
     steady = plain["quality_flags"].map(lambda f: "stepped" in f and "light_changed" not in f)
     stepped = curves[steady & (plain["measured_i_sc"] >= 0.5)]
-    many = stepped.iloc[np.arange(CURVES) % len(stepped)]
-    _, cold = timed(lambda: jaxpv.fit(many, "substrings"))
-    fits, seconds = timed(lambda: jaxpv.fit(many, "substrings"), 3)
+    with tempfile.TemporaryDirectory() as scratch:
+        lists = ([values.tolist() for values in stepped[name]] for name in ("voltage", "current"))
+        found = in_each_version(Path(scratch), measure, *lists)
     some = stepped.iloc[np.linspace(0, len(stepped) - 1, SCIPY_CURVES).astype(int)]
-    peer, peer_seconds = timed(lambda: list(map(scipy_fit, some["voltage"], some["current"])))
-    errors = {"jaxpv": (fits["rmse"] / fits["measured_i_sc"])[: len(stepped)], "SciPy": peer}
-    times = {"jaxpv": seconds / CURVES, "SciPy": peer_seconds / SCIPY_CURVES}
+    errors, seconds = timed(
+        lambda: list(map(scipy_fit, some["voltage"], some["current"])), clock=time.process_time
+    )
+    found["SciPy"], now = figures(seconds, errors), found["now"]
     rows = [
         {
             "fitter": name,
-            "ms a curve": 1e3 * times[name],
-            "median RMSE, % of Isc": 100 * np.median(errors[name]),
-            "90th percentile": 100 * np.quantile(errors[name], 0.9),
-            "jaxpv is faster by": times[name] / times["jaxpv"],
+            **row,
+            "now is faster by": row["ms a curve"] / now["ms a curve"],
+            "now's first call over this": now["first call, s"] / row.get("first call, s", np.nan),
         }
-        for name in errors
+        for name, row in found.items()
     ]
-    show(f"{len(stepped)} stepped curves; the first call took {cold:.0f} s", rows)
+    show(f"{len(stepped)} stepped curves", rows)

@@ -9,6 +9,7 @@ import jaxpv
 from jaxpv.circuits import substrings
 from jaxpv.circuits.evaluate import internal_values
 from jaxpv.circuits.models import GROUP_FIELDS, SUBSTRINGS
+from jaxpv.fitting.groups import problem
 from tests.support import MODULE
 
 
@@ -92,7 +93,11 @@ def test_the_knots_mark_each_junction_and_few_steps_from_them_suffice():
     def solve(p, steps):
         g = substrings.grouped(internal_values(SUBSTRINGS, p))
         current = substrings.solve_current(voltage, g, 0.0, steps)
-        return substrings.knots(g), substrings.bright_voltage(CURRENT, g), current
+        return (
+            substrings.knots(g),
+            substrings.parts_at(CURRENT, substrings.along_points(g)).whole,
+            current,
+        )
 
     voltage = exact_voltage(CURRENT, SHADED)
     knots, bright, start = jax.device_get(solve(SHADED, 0))
@@ -105,6 +110,34 @@ def test_the_knots_mark_each_junction_and_few_steps_from_them_suffice():
     for vd in (forward, reverse):
         marks = light - dark * np.expm1(vd / a) - vd / shunt
         assert np.abs(marks[..., None] - knots).min(axis=-1).max() < 1e-5
+    knots = np.sort(knots)
     straight = np.interp(-voltage, -exact_voltage(knots, SHADED), knots)
     np.testing.assert_allclose(start, straight, atol=1e-6)
     assert np.quantile(np.abs(np.array(solve(SHADED, 5)[2]) - CURRENT), 0.9) < 1e-8
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-10), (np.float32, 2e-5)])
+@pytest.mark.parametrize("shunt", [10.0, 400.0, 1e5])
+def test_the_closed_form_junction_is_pvlib_s(dtype, tolerance, shunt):
+    p = {name: dtype(value) for name, value in MODULE.items()}
+    current = CURRENT.astype(dtype)
+    found = jax.jit(substrings.junction)(current, p["photocurrent"], dtype(1 / shunt), p)
+    light, dark, a = (float(p[name]) for name in ("photocurrent", "saturation_current", "nNsVth"))
+    exact = pvlib.pvsystem.v_from_i(current.astype(float), light, dark, 0, shunt, a)
+    np.testing.assert_allclose(found.voltage, exact, rtol=tolerance, atol=10 * tolerance)
+    resistance = 1 / (1 / shunt + dark / a * np.exp(exact / a))
+    np.testing.assert_allclose(found.resistance, resistance, rtol=100 * tolerance)
+
+
+def test_the_written_out_slopes_match_finite_differences():
+    def exact(x, current):
+        values = zip(SUBSTRINGS.parameters, np.array(decode(x)), strict=True)
+        return exact_voltage(current, {p.name: p.internal(value) for p, value in values})
+
+    decode, current = jax.jit(problem.values_of), np.linspace(-1, 11, 150)
+    x = problem.encoded(np.array([p.internal(SHADED[p.name]) for p in SUBSTRINGS.parameters]))
+    voltage, by_current, slopes = jax.jit(problem.voltage_and_slopes)(current, x)
+    np.testing.assert_allclose(voltage, exact(x, current), atol=1e-8)
+    for found, step in zip([*slopes, by_current], 1e-6 * np.eye(len(x) + 1), strict=True):
+        above, below = (exact(x + h[:-1], current + h[-1]) for h in (step, -step))
+        np.testing.assert_allclose(found, (above - below) / 2e-6, rtol=1e-3, atol=1e-3)

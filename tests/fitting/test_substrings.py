@@ -27,15 +27,40 @@ def planted(*shades, substrings=3, seed=0, **options):
 
 
 @pytest.fixture(scope="module")
-def cwru(shared):
-    return jaxpv.fit(jaxpv.read_curves(shared / "cwru" / "curves.parquet"), "substrings")
+def cwru_curves(shared):
+    return jaxpv.read_curves(shared / "cwru" / "curves.parquet")
+
+
+@pytest.fixture(scope="module")
+def cwru(cwru_curves):
+    return jaxpv.fit(cwru_curves, "substrings")
+
+
+def bright_with_steps(fits):
+    steady = flagged(fits, "stepped") & ~flagged(fits, "light_changed")
+    return steady & (fits["measured_i_sc"] >= 0.5)
 
 
 def test_real_steps_are_fitted_closely(cwru):
-    steady = flagged(cwru, "stepped") & ~flagged(cwru, "light_changed")
-    fits = cwru[steady & (cwru["measured_i_sc"] >= 0.5)]
+    fits = cwru[bright_with_steps(cwru)]
     median, high = (100 * fits["rmse"] / fits["measured_i_sc"]).quantile([0.5, 0.9])
     assert len(fits) > 100 and median <= 0.25 and high <= 0.7
+
+
+def test_a_tenth_more_noise_leaves_the_loss_as_it_was(cwru_curves, cwru):
+    curves, rng = (
+        cwru_curves.loc[bright_with_steps(cwru), ["voltage", "current"]],
+        np.random.default_rng(0),
+    )
+
+    def disturbed(current):
+        # Second differences have six times the variance of the noise, and their median ignores steps.
+        noise = 1.4826 * np.median(np.abs(np.diff(current, 2))) / np.sqrt(6)
+        return current + rng.normal(0, noise / 10, len(current))
+
+    copies = pd.concat([curves.assign(current=curves["current"].map(disturbed)) for _ in range(4)])
+    losses = jaxpv.fit(copies, "substrings")["mismatch_loss"].to_numpy().reshape(4, -1)
+    assert (np.ptp(losses, axis=0) <= 1).mean() >= 0.9
 
 
 def test_real_smooth_curves_get_no_loss(cwru):
@@ -118,6 +143,16 @@ def test_the_reported_parameters_give_the_reported_figures(two_steps):
     current = np.linspace(0, fit["i_sc"], 200_000)
     power = current * jaxpv.v_from_i(current, "substrings", **values)
     assert power.max() == pytest.approx(fit["p_mp"], rel=1e-6)
+
+
+@pytest.mark.exhaustive
+def test_a_noiseless_curve_is_fitted_beyond_float32(two_steps):
+    curve, fit = two_steps
+    current = jaxpv.i_from_v(curve["voltage"], "substrings", **fit[NAMES].astype(float).to_dict())
+    again = jaxpv.fit(
+        pd.DataFrame({"voltage": [curve["voltage"]], "current": [current]}), "substrings"
+    )
+    assert again["rmse"][0] < 1e-9 * fit["i_sc"]
 
 
 @given(st.lists(st.floats(0, 1), min_size=12, max_size=12))

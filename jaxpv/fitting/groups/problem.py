@@ -12,8 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...circuits import substrings
 from ...circuits.models import GROUP_FIELDS, MOST_GROUPS, SINGLE_DIODE, SUBSTRINGS
-from ...circuits.substrings import MOST_STEPS, Groups, solve_current, voltage_of
+from ...circuits.parameters import INVERSE, LOG, NEGATIVE_LOG
+from ...circuits.substrings import Bracket, Groups, along_points, over_groups
 from ...optimize.loop import Problem, Quadratic
 from ..coordinates import Box, sides
 from ..curve import Curve, Extent
@@ -40,110 +42,223 @@ USUAL_VOC, VOC_SPREAD = 1.05, 0.7
 """Cells in the dark add no voltage, so any number of them would fit. The fewest are preferred, by a
 slight penalty on a Voc in full light far above the measured one."""
 
-Precision = tuple[float, int]
-"""The share of the photocurrent within which currents are solved, and the most Newton steps."""
-ROUGH, CLOSE, EXACT = (2e-3, 2), (1e-3, 4), (1e-12, MOST_STEPS)
+REACHED_VOC, SLIVER, SLIVER_COST = 1.005, 0.02, 0.5
+"""A sliver of dark cells can mend any small misfit near Voc. So the first hundredths by which the
+Voc in full light exceeds the measured one cost up to a quarter more."""
+
+USUAL_STEEPNESS, STEEPNESS_SPREAD = 24, 2
+"""Cells that differ a little make a knee sharper than any diode's. A fit could follow it with an
+ideality far below 1, and overstate the power without mismatch. So as far as a fit misses beyond
+the noise, a Voc/nNsVth above that of silicon must earn its place."""
+
+USUAL_LIGHT, LIGHT_SPREAD = 1, 0.2
+"""Where every group is shaded, the least light that explains the curve is preferred likewise."""
+
+_LOGARITHMIC = np.array([p.scale in (LOG, NEGATIVE_LOG) for p in PARAMETERS])
+_NEGATIVE = np.array([p.scale is NEGATIVE_LOG for p in PARAMETERS])
+_INVERSE = np.array([p.scale is INVERSE for p in PARAMETERS])
+IS_SHARE = np.isin(np.arange(len(PARAMETERS)), SHARES)
+SEARCH_NEWTONS = 3
+"""The steps on each current, for the methods that users can name."""
 
 
-def shares_of(taken: Array) -> Array:
-    """Each group's share of all the cells, from its share of those that earlier groups left."""
-    left = jnp.concatenate([jnp.ones_like(taken[:1]), jnp.cumprod(1 - taken[:-1], axis=0)])
-    return taken * left
+def _left(taken: Array) -> list[Any]:
+    """The share of the cells that the groups before each one have left."""
+    left: list[Any] = [1]
+    for k in range(MOST_GROUPS - 1):
+        left.append(left[-1] * (1 - taken[k]))
+    return left
 
 
-def taken_of(shares: Array) -> Array:
-    """The inverse of `shares_of`."""
-    left = 1 - (jnp.cumsum(shares) - shares)
-    return jnp.clip(shares / jnp.maximum(left, 1e-6), 0, 1)
+def shares_of(taken: np.ndarray) -> np.ndarray:
+    """The inverse of `taken_of`."""
+    return -np.diff(np.cumprod(1 - taken, axis=-1), prepend=1)
+
+
+def taken_of(shares: np.ndarray) -> np.ndarray:
+    """Each group's share of the cells that earlier ones left, from its share (..., groups) of all."""
+    left = 1 - (np.cumsum(shares, axis=-1) - shares)
+    return np.clip(shares / np.maximum(left, 1e-6), 0, 1)
+
+
+def encoded(values: np.ndarray) -> np.ndarray:
+    """The coordinates of some constant values (..., n), of which the shares are taken as they are."""
+    size = np.where(_LOGARITHMIC | _INVERSE, np.abs(values), 1)
+    return np.select([_LOGARITHMIC, _INVERSE], [np.log(size), 1 / size], values)
 
 
 def values_of(x: Array) -> Array:
     """The value that the equations hold for each of `PARAMETERS`."""
-    shares = iter(shares_of(x[COMMON::EACH]))
-    return jnp.stack(
-        [next(shares) if k in SHARES else p.scale.decode(x[k]) for k, p in enumerate(PARAMETERS)]
-    )
+    size = jnp.exp(jnp.where(_LOGARITHMIC, x, 0))
+    values = jnp.where(_LOGARITHMIC, jnp.where(_NEGATIVE, -size, size), x)
+    values = jnp.where(_INVERSE, 1 / x[_STEEPNESS], values)
+    for place, left in zip(SHARES, _left(x[COMMON::EACH]), strict=True):
+        values = jnp.where(np.arange(len(x)) == place, x * left, values)
+    return values
 
 
-def as_groups(values: Any) -> Groups:
-    """`Groups` from `values_of`, or from a copy of them for each point."""
-    bright = dict(zip(SINGLE_DIODE.names, values, strict=False))
-    fields = (jnp.stack([values[k + field] for k in SHARES]) for field in range(EACH))
+def groups_of(x: Array) -> Groups:
+    """The circuit at some coordinates."""
+    values = values_of(x)
+    bright = {name: values[k] for k, name in enumerate(SINGLE_DIODE.names)}
+    fields = (jax.lax.slice_in_dim(values, COMMON + field, None, EACH) for field in range(EACH))
     return Groups(bright, values[BRIGHT], values[BRIGHT + 1], *fields)
 
 
 def make_box(extent: Extent, limits: Array) -> Box:
     """One curve's box. `limits` (parameters, 2) are in A, V and Ω; NaN takes the default."""
-    box = Box(*jnp.stack([sides(p, extent, limits[k]) for k, p in enumerate(PARAMETERS)], axis=1))
+    common = jnp.stack([sides(p, extent, limits[k]) for k, p in enumerate(PARAMETERS[:COMMON])], 1)
+    # Users cannot limit a group's own parameters.
+    own = np.ones((len(Box._fields), len(PARAMETERS)))
+    own[:, COMMON:] = np.transpose(
+        [np.r_[p.bounds, p.typical or p.bounds] for p in PARAMETERS[COMMON:]]
+    )
+    box = Box(*jnp.hstack([common, encoded(own)[:, COMMON:]]))
     brightest = jnp.where(jnp.isnan(limits[0, 1]), BRIGHTEST, box.upper[0])
     return box._replace(upper=box.upper.at[0].set(brightest))
 
 
-def with_groups(box: Box, x: Array, count: Any) -> tuple[Array, Array]:
+def with_groups(lower: Array, upper: Array, x: Array, count: Any) -> tuple[Array, Array]:
     """The bounds for a fit with `count` groups. Any other has no share, and stays as it is in `x`."""
     unused = jnp.asarray(count) < GROUP_OF.astype(np.int32)
-    held = jnp.where(np.isin(np.arange(len(x)), SHARES), 0, x)
-    return jnp.where(unused, held, box.lower), jnp.where(unused, held, box.upper)
+    held = jnp.where(IS_SHARE, 0, x)
+    return jnp.where(unused, held, lower), jnp.where(unused, held, upper)
 
 
-def errors(curve: Curve, x: Array, precision: Precision) -> Array:
-    """The model's current at each measured voltage, less the measured current."""
-    return solve_current(curve.voltage, as_groups(values_of(x)), *precision) - curve.current
+def voltage_and_slopes(current: Array, x: Array) -> tuple[Array, Array, list[Array]]:
+    """The voltage at some currents, with its derivatives by the current and by each coordinate.
+
+    A junction's voltage u moves with its photocurrent by its resistance r, and with its shunt's
+    conductance by −u·r. With q the diode's part of the conductance, it moves with ln I0 by
+    I0·r − a·q, and with 1/a by −a·q·u.
+    """
+    g = along_points(groups_of(x))
+    # Without the barriers, XLA would compile and compute these anew for every coordinate.
+    parts = jax.lax.optimization_barrier(substrings.parts_at(current, g))
+    gains, p = jax.lax.optimization_barrier(substrings.gains_of(parts, g)), g.bright
+    u, dim = parts.bright.voltage, parts.shaded.voltage
+    by_light, by_dim = (
+        gains.bright * parts.bright.resistance,
+        gains.shaded * parts.shaded.resistance,
+    )
+    diode, dim_diode = gains.bright * parts.bright.diode, gains.shaded * parts.shaded.diode
+    by_reverse, reverse = g.share * parts.active * g.shaded, dim * parts.held
+    slopes = [
+        by_light + over_groups(by_dim * g.light),
+        p["saturation_current"] * (by_light + over_groups(by_dim))
+        - p["nNsVth"] * (diode + over_groups(dim_diode)),
+        -gains.ohmic * current,
+        -by_light * u,
+        -p["nNsVth"] * (diode * u + over_groups(dim_diode * dim)),
+        over_groups(g.share * (parts.active - 1 + 2 * substrings.ROUNDING * parts.rounded)),
+        over_groups(by_reverse * reverse * (1 - parts.held**2)),
+    ]
+    own = [by_dim * p["photocurrent"], by_reverse * (reverse - u), -by_dim * dim * g.shunt]
+    # A group takes its cells from the later groups and those in full light, whose mean is `later`.
+    taken, later, of_groups = x[COMMON::EACH], parts.whole, []
+    for k, left in reversed(list(enumerate(_left(taken)))):
+        of_groups[:0] = [left * (parts.own[k] - later), *(slope[k] for slope in own)]
+        later = taken[k] * parts.own[k] + (1 - taken[k]) * later
+    slope = jnp.minimum(gains.current, -1e-9)
+    return substrings.terminal_voltage(parts, g), slope, slopes + of_groups
 
 
-def linearise(
-    objective: Objective, curve: Curve, x: Array, precision: Precision
-) -> tuple[Array, Quadratic]:
-    """The error at each point, and the Gauss-Newton model, with dI/dp = −(∂V/∂p)/(∂V/∂I)."""
-    values = values_of(x)
-    current = solve_current(curve.voltage, as_groups(values), *precision)
-    # With a copy of the parameters for each point, one backward pass gives the whole Jacobian.
-    copies = [jnp.broadcast_to(value, current.shape) for value in values]
-    voltage, pull_back = jax.vjp(lambda i, p: voltage_of(i, as_groups(p)), current, copies)
-    slope, by_value = pull_back(jnp.ones_like(current))
-    slope = jnp.minimum(slope, -1e-9)
-    # That pass gives one more Newton step for nothing, but has no bracket to keep a long one safe.
-    last_step = jnp.clip((curve.voltage - voltage) / slope, -precision[0], precision[0])
-    error = current + last_step - curve.current
+def gauss_newton(
+    objective: Objective, curve: Curve, error: Array, slope: Array, slopes: list[Array]
+) -> Quadratic:
+    """The model of the cost, from the voltage's slopes: dI/dx = −(∂V/∂x)/(∂V/∂I)."""
     loss, reweight = objective.loss(error * curve.weight, curve)
     root = jnp.sqrt(reweight) * curve.weight
     scale = -root / slope
-    columns = jnp.stack([*(column * scale for column in by_value), error * root])
-    sums, chain = columns @ columns.T, jax.jacfwd(values_of)(x)
-    return error, Quadratic(jnp.sum(loss), sums[-1, :-1] @ chain, chain.T @ sums[:-1, :-1] @ chain)
+    columns = jnp.vstack([*(some * scale for some in slopes), error * root])
+    sums = columns @ columns.T
+    return Quadratic(jnp.sum(loss), sums[-1, :-1], sums[:-1, :-1])
 
 
-def _with_priors(model: Quadratic, curve: Curve, x: Array) -> Quadratic:
-    """The model of cost·(1 + Σ r²), where r is how far Rs and the bright cells' Voc are above the usual."""
-    missed = jnp.clip(1 - 2 * jnp.sum(curve.weight) * curve.noise**2 / model.cost, 0, 1)
+def table_of(x: Array) -> tuple[Array, Array]:
+    """The currents and voltages at the curve's knots."""
+    g = groups_of(x)
+    currents = substrings.knots(g)
+    return currents, substrings.voltage_of(currents, along_points(g))
 
-    def excess(x: Array) -> Array:
-        series = (x[_SERIES] - USUAL_SERIES) / SERIES_SPREAD * jnp.sqrt(missed / WAVES)
-        v_oc = (-x[_SATURATION] / x[_STEEPNESS] - USUAL_VOC) / VOC_SPREAD
-        return jnp.maximum(jnp.stack([series, v_oc]), 0)
 
-    r, slopes = excess(x), jax.jacfwd(excess)(x)
-    factor = 1 + r @ r
+def _solved(voltage: Array, x: Array, table: tuple[Array, Array], newtons: Any) -> Bracket:
+    g = along_points(groups_of(x))
+
+    def newton(_: Array, b: Bracket) -> Bracket:
+        return substrings.narrowed(b, *substrings.excess_and_slope(b.at, voltage, g))
+
+    return jax.lax.fori_loop(0, newtons, newton, substrings.bracket(voltage, *table))
+
+
+def linearise(
+    objective: Objective, curve: Curve, x: Array, table: tuple[Array, Array], newtons: Any
+) -> tuple[Array, Quadratic]:
+    """The sum of squared errors and the Gauss-Newton model, after some steps on each current."""
+    b = _solved(curve.voltage, x, table, newtons)
+    voltage, slope, slopes = voltage_and_slopes(b.at, x)
+    # The slopes give one more Newton step for nothing.
+    error = jnp.clip(b.at + (curve.voltage - voltage) / slope, b.low, b.high) - curve.current
+    squares = jnp.sum((error * curve.weight) ** 2)
+    return squares, gauss_newton(objective, curve, error, slope, slopes)
+
+
+def with_priors(model: Quadratic, noise_cost: Array, x: Array) -> Quadratic:
+    """The model of cost·(1 + Σ r²), where each r is how far something is above the usual.
+
+    `noise_cost` is the sum of squares that the noise alone would leave.
+    """
+    missed = jnp.clip(1 - 2 * noise_cost / model.cost, 0, 1)
+
+    def along(place: int, slope: Array) -> Array:
+        return jnp.where(np.arange(len(x)) == place, slope, 0)
+
+    stiffness, a = jnp.sqrt(missed / WAVES) / SERIES_SPREAD, 1 / x[_STEEPNESS]
+    v_oc = -x[_SATURATION] * a
+    steep, bright = jnp.sqrt(missed) / STEEPNESS_SPREAD, jnp.sqrt(missed) / LIGHT_SPREAD
+    by_v_oc = along(_SATURATION, -a) + along(_STEEPNESS, -v_oc * a)
+    unreached = jnp.maximum(v_oc - REACHED_VOC, 0)
+    sliver = SLIVER_COST / (unreached + SLIVER)
+    excesses = [
+        ((-x[_SATURATION] - USUAL_STEEPNESS) * steep, along(_SATURATION, -steep)),
+        ((x[0] - USUAL_LIGHT) * bright, along(0, bright)),
+        ((x[_SERIES] - USUAL_SERIES) * stiffness, along(_SERIES, stiffness)),
+        ((v_oc - USUAL_VOC) / VOC_SPREAD, by_v_oc / VOC_SPREAD),
+        (unreached * sliver, by_v_oc * (unreached > 0) * sliver * SLIVER / (unreached + SLIVER)),
+    ]
+    # A penalty's curvature counts from a little before it begins, or steps would keep running into it.
+    excesses = [(jnp.maximum(r, 0), jnp.where(r > -1, slopes, 0)) for r, slopes in excesses]
+    factor = 1 + sum(r**2 for r, _ in excesses)
     return Quadratic(
         model.cost * factor,
-        model.gradient * factor + model.cost * (r @ slopes),
-        model.hessian * factor + model.cost * (slopes.T @ slopes),
+        model.gradient * factor + model.cost * sum(r * slopes for r, slopes in excesses),
+        model.hessian * factor + model.cost * sum(jnp.outer(s, s) for _, s in excesses),
     )
 
 
-def make_problem(
-    objective: Objective, curve: Curve, lower: Array, upper: Array, precision: Precision
-) -> Problem:
-    """One curve's fit, with its currents solved to some precision."""
+def straightened(x: Array, trial: Array, lower: Array, upper: Array) -> Array:
+    """A step from `x`, bent so that the groups' photocurrents move in a straight line.
+
+    The curve fixes those sharply. Each is the product of two coordinates, so a straight step in the
+    full light would soon leave the valley of good fits.
+    """
+    lights = np.isin(np.arange(len(x)), SHARES + 1) & (trial > lower) & (trial < upper)
+    return jnp.where(lights, jnp.clip(x + (trial - x) * (x[0] / trial[0]), lower, upper), trial)
+
+
+def make_problem(objective: Objective, curve: Curve, lower: Array, upper: Array) -> Problem:
+    """One curve's fit, for the methods that users can name."""
 
     def cost(x: Array) -> Array:
-        total = jnp.sum(objective.loss(errors(curve, x, precision) * curve.weight, curve)[0])
+        error = _solved(curve.voltage, x, table_of(x), SEARCH_NEWTONS).at - curve.current
+        total = jnp.sum(objective.loss(error * curve.weight, curve)[0])
         return jnp.where(jnp.isnan(total), jnp.inf, total)
 
     def costs(points: Array) -> Array:
         return jax.lax.map(cost, points, batch_size=max(1, POINTS_AT_ONCE // len(curve.voltage)))
 
     def quadratic(x: Array) -> Quadratic:
-        return _with_priors(linearise(objective, curve, x, precision)[1], curve, x)
+        model = linearise(objective, curve, x, table_of(x), SEARCH_NEWTONS)[1]
+        return with_priors(model, jnp.sum(curve.weight) * curve.noise**2, x)
 
     return Problem(cost, lower, upper, costs, quadratic)
