@@ -148,7 +148,7 @@ def test_the_weather_models(on_paper, law):
 
 
 def test_groups_of_substrings(on_paper):
-    on_paper |= {"next_starts", "descend", "mean_square", "assess"}
+    on_paper |= {"regression", "descend", "assess"}
     jaxpv.fit(cell_by_cell.modules(1, 0), "substrings", precision="mixed")
 
 

@@ -56,19 +56,26 @@ def in_blocks(curves: Curve) -> Curve:
     count, width = curves.weight.shape
     order = np.argsort(curves.weight == 0, axis=1, kind="stable")
     room = (0, 0), (0, -width % BLOCK)
-    points = (np.pad(np.take_along_axis(values, order, 1), room) for values in curves[:3])
-    v, i, weight = (values.reshape(count, -1, BLOCK) for values in points)
-    return Curve(v, i, weight, curves.noise)
+
+    def cut(values: Any) -> Any:
+        return np.pad(np.take_along_axis(values, order, 1), room).reshape(count, -1, BLOCK)
+
+    return Curve(cut(curves.voltage), cut(curves.current), cut(curves.weight), curves.noise)
 
 
 def sketched(blocks: Curve) -> Curve:
     """Curves like `blocks`, with one block of points evenly spread over those that count."""
     last = np.maximum((blocks.weight > 0).sum(axis=(1, 2)), BLOCK)[:, None] - 1
     kept = np.arange(BLOCK) * last // (BLOCK - 1)
-    v, i, weight = (np.zeros_like(values) for values in blocks[:3])
-    for some, every in zip((v, i, weight), blocks, strict=False):
-        some[:, 0] = np.take_along_axis(every.reshape(len(every), -1), kept, 1)
-    return Curve(v, i, weight, blocks.noise)
+
+    def thinned(values: Any) -> Any:
+        some = np.zeros_like(values)
+        some[:, 0] = np.take_along_axis(values.reshape(len(values), -1), kept, 1)
+        return some
+
+    return Curve(
+        thinned(blocks.voltage), thinned(blocks.current), thinned(blocks.weight), blocks.noise
+    )
 
 
 def begin(x: np.ndarray, damping: float) -> Descent:

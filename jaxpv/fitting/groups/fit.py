@@ -27,7 +27,7 @@ ROUGH_FIT, GAIN_ROUGH = 0.004, 0.92
 """While a fit is off by this share of Isc, a smaller gain is enough."""
 SUSPECT_SERIES = 0.15
 """Many small steps look like a series resistance above this many times Voc/Isc."""
-FINAL, FINAL_TURNS = WHOLE._replace(newtons=3, tolerance=5e-4), 20
+FINAL, FINAL_TURNS = WHOLE._replace(newtons=3, caution=1e-4), 20
 FLOAT32_FIT = 1e-4
 """A fit within this share of Isc would feel the rounding of float32, so float64 finishes it."""
 
@@ -106,7 +106,7 @@ def fit_groups(
     found = chunk.assessed(rows, best.x if polish else x, counts)
     values, stderr = _darkest_first(counts, np.asarray(found.parameters), np.asarray(found.stderr))
     names = [parameter.name for parameter in PARAMETERS]
-    arrived = found.cost * single["n_points"][rows] <= ARRIVED * (1 + WHOLE.tolerance) * best.cost
+    arrived = found.cost * single["n_points"][rows] <= ARRIVED * (1 + FINAL.tolerance) * best.cost
     return rows, {
         **dict(zip(names, values.T, strict=True)),
         **dict(zip((f"{name}_stderr" for name in names), stderr.T, strict=True)),

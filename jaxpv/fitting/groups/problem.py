@@ -155,7 +155,8 @@ def voltage_and_slopes(current: Array, x: Array) -> tuple[Array, Array, list[Arr
     ]
     own = [by_dim * p["photocurrent"], by_reverse * (reverse - u), -by_dim * dim * g.shunt]
     # A group takes its cells from the later groups and those in full light, whose mean is `later`.
-    taken, later, of_groups = x[COMMON::EACH], parts.whole, []
+    taken, later = x[COMMON::EACH], parts.whole
+    of_groups: list[Array] = []
     for k, left in reversed(list(enumerate(_left(taken)))):
         of_groups[:0] = [left * (parts.own[k] - later), *(slope[k] for slope in own)]
         later = taken[k] * parts.own[k] + (1 - taken[k]) * later

@@ -9,10 +9,10 @@ from .descent import Descent
 from .problem import COMMON, EACH, shares_of
 from .starts import SHADED_STARTS, all_shaded, rearranged, typical
 
-SKETCH = Pace(False, steps=4, newtons=1, tolerance=3e-3, caution=0.03, damping=3e-3)
-SURVIVORS = (9, 9, 4, 2)
+SKETCH = Pace(False, steps=4, newtons=1, tolerance=3e-3, caution=0.3, damping=1e-2)
+SURVIVORS = (9, 6, 3, 2)
 """How many of a curve's starts take part in each turn on its sketch."""
-WHOLE, WHOLE_TURNS = Pace(True, steps=4, newtons=2, tolerance=1e-3, caution=1e-4, damping=1e-4), 8
+WHOLE, WHOLE_TURNS = Pace(True, steps=4, newtons=2, tolerance=5e-4, caution=1e-2, damping=1e-4), 8
 """On 200 points, one standard error of a parameter is worth 5e-3 of the cost."""
 REGRESSED, WINNER, RUNNER_UP = PARENTS = range(3)
 """What a round leaves for the next to add to: where regression alone put the groups, and two fits."""
