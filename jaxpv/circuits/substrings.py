@@ -16,7 +16,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..optimize.reductions import highest, lowest, together
 from .models import GROUP_FIELDS, MOST_GROUPS, SINGLE_DIODE
 from .numerics import LEAST_EXPONENT, rough_log
 from .parameters import Values
@@ -204,15 +203,8 @@ class Bracket(NamedTuple):
     high: Array
 
 
-def bracket(voltage: Array, currents: Array, voltages: Array) -> Bracket:
-    """From a table of the curve in any order: as V falls with I, masked extremes need no sort."""
-    above = voltages > voltage[:, None]
-    low, high, v_low, v_high = together(
-        highest(currents, above),
-        lowest(currents, ~above),
-        lowest(voltages, above),
-        highest(voltages, ~above),
-    )
+def between(voltage: Array, low: Array, high: Array, v_low: Array, v_high: Array) -> Bracket:
+    """From the knots on either side of each voltage. A side that has none is infinite."""
     low, high = jnp.where(jnp.isinf(low), high, low), jnp.where(jnp.isinf(high), low, high)
     share = jnp.where(high > low, (v_low - voltage) / (v_low - v_high), 0)
     return Bracket(low + share * (high - low), low, high)
@@ -244,7 +236,12 @@ def solve_current(voltage: Array, g: Groups, tolerance: Any, steps: int = MOST_S
         after = narrowed(b, excess, slope, trusted)
         return turn + 1, after, jnp.max(jnp.abs(after.at - b.at)) > least
 
-    first = (0, bracket(voltage, currents, voltage_of(currents, each)), True)
+    # As V falls with I, masked extremes find the knots around each voltage with no sort.
+    table = jnp.stack([currents, -voltage_of(currents, each)])[:, None]
+    above = -table[1] > voltage[:, None]
+    before = jnp.where(above, table, -jnp.inf).max(axis=-1)
+    after = jnp.where(above, jnp.inf, table).min(axis=-1)
+    first = (0, between(voltage, before[0], after[0], -before[1], -after[1]), True)
     return jax.lax.while_loop(lambda state: state[-1] & (state[0] < steps), newton, first)[1].at
 
 

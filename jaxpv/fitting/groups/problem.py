@@ -17,6 +17,7 @@ from ...circuits.models import GROUP_FIELDS, MOST_GROUPS, SINGLE_DIODE, SUBSTRIN
 from ...circuits.parameters import INVERSE, LOG, NEGATIVE_LOG
 from ...circuits.substrings import Bracket, Groups, along_points, over_groups
 from ...optimize.loop import Problem, Quadratic
+from ...optimize.reductions import highest, lowest, together
 from ..coordinates import Box, sides
 from ..curve import Curve, Extent
 from ..objectives import POINTS_AT_ONCE, Objective
@@ -189,7 +190,15 @@ def _solved(voltage: Array, x: Array, table: tuple[Array, Array], newtons: Any) 
     def newton(_: Array, b: Bracket) -> Bracket:
         return substrings.narrowed(b, *substrings.excess_and_slope(b.at, voltage, g))
 
-    return jax.lax.fori_loop(0, newtons, newton, substrings.bracket(voltage, *table))
+    currents, voltages = table
+    above = voltages > voltage[:, None]
+    ends = together(
+        highest(currents, above),
+        lowest(currents, ~above),
+        lowest(voltages, above),
+        highest(voltages, ~above),
+    )
+    return jax.lax.fori_loop(0, newtons, newton, substrings.between(voltage, *ends))
 
 
 def linearise(
