@@ -11,7 +11,6 @@ import re
 import subprocess
 import sys
 from collections import Counter
-from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -207,7 +206,10 @@ def _programs(card, precision, methods):
     fitter = Fitter(FitSettings())
     if not methods:
         count = GPU_POINTS // width
-        copies = partial(take, take(points, np.zeros(count, int)))
+
+        def copies(some, _):
+            return take(points, np.zeros_like(some))
+
         fit_by_default([device], fitter.needs, True, copies, count, width, None)
         return list(programs.values())
 

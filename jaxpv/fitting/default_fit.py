@@ -9,15 +9,12 @@ from ..circuits.models import SINGLE_DIODE
 from ..runtime.device import Device, share_out
 from ..runtime.kernels import Build
 from .auto import DOUBTFUL_RMSE
+from .chunk_shapes import best_shape, shape_in_use
 from .curve import ACCEPTED, NO_FIT, Needs
 from .first_pass import FITTED, SCREENED, first_pass
 from .padding import Points, as_slice, least_work
 from .second_pass import second_pass
 
-FEW = 16
-"""On a CPU, up to this many curves are fitted singly, by programs that compile in haste."""
-LADDER = 8
-"""On a GPU, a small job takes chunks that are smaller by a power of this."""
 HARD_SHARE = 2
 """A chunk of hard curves is this many times smaller."""
 TURNS = {"cpu": 8, "gpu": 4}
@@ -26,67 +23,59 @@ TURNS = {"cpu": 8, "gpu": 4}
 _HARD = len(FITTED + SCREENED)
 
 
-def chunk_rows(device: Device, count: int, full: int) -> int:
-    """The rows of a chunk, of at most `full`, for a job that has `count` curves of one length."""
-    if device.device.platform == "cpu":
-        return 1 if count <= FEW else full
-    while full >= LADDER * count:
-        full = -(-full // LADDER)
-        if full == 1:
-            break
-    return full
-
-
 def fit_by_default(
     devices: list[Device],
     needs: Needs,
     search: bool,
-    padded: Callable[[np.ndarray], Points],
+    padded: Callable[[np.ndarray, int], Points],
     count: int,
     width: int,
     limits: np.ndarray | None,
+    hurried: bool = False,
 ) -> dict[str, np.ndarray]:
     """The columns of `count` curves, which all pad to `width`.
 
     Args:
         search: Whether a curve that fits badly gets further starts. A dark one gets them anyway.
-        padded: From the numbers of some curves, in rising order, to their points.
+        padded: From the numbers of some curves, in rising order, and a width to their points.
         limits: From `limits_per_curve` for the curves, if the user has set any.
+        hurried: Whether each call must be quick, even if the first then has to compile.
     """
-    work, on_cpu = least_work(width), devices[0].device.platform == "cpu"
-    full = max(1, min(device.points for device in devices) // work)
-    turns = TURNS["cpu" if on_cpu else "gpu"]
+    platform = devices[0].device.platform
     table = np.empty((_HARD + 1 + len(SINGLE_DIODE.names), count))
 
-    def run(program: Callable[..., Any], which: np.ndarray, size: int) -> None:
+    def run(program: Callable[..., Any], which: np.ndarray, *more: np.ndarray) -> None:
         first = program is first_pass
+        shape = best_shape(devices, len(which), width, 1 if first else HARD_SHARE)
+        if not hurried:
+            shape = shape_in_use((program, platform, limits is None), shape, len(which), width)
+        turns = TURNS["cpu" if platform == "cpu" else "gpu"] if shape.rows > 1 else 1
+        hasty, block = shape.rows == 1 and shape.width <= 1024, shape.block * (platform == "cpu")
+        build = Build(hasty=hasty, block=block) if first else Build(whole=True, hasty=hasty)
 
         def on_chunk(device: Device, some: np.ndarray) -> None:
-            chunk: tuple[Any, ...] = (
-                padded(some),
+            found = device.map(
+                program,
+                () if first else (turns,),
+                needs,
+                padded(some, shape.width),
                 None if limits is None else limits[some],
+                *(values[some] for values in more),
+                work=least_work(shape.width),
+                build=build,
+                most=shape.rows,
             )
-            if not first:
-                chunk += (
-                    table[_HARD + 1 :, some].T,
-                    table[FITTED.index("evaluations"), some],
-                    wide[some],
-                )
-            static = () if first else (turns if size > 1 else 1,)
-            build = Build(whole=not first, hasty=size == 1 and width <= 1024)
-            found = device.map(program, static, needs, *chunk, work=work, build=build, most=size)
             table[: found.shape[1], as_slice(some)] = found.T
 
-        chunks = [which[start : start + size] for start in range(0, len(which), size)]
+        chunks = [which[start : start + shape.rows] for start in range(0, len(which), shape.rows)]
         list(share_out(devices, on_chunk, chunks))
 
-    run(first_pass, np.arange(count), chunk_rows(devices[0], count, full))
+    run(first_pass, np.arange(count))
     if len(hard := np.flatnonzero(table[_HARD])):
-        size = chunk_rows(devices[0], len(hard), max(1, full // HARD_SHARE))
-        first = dict(zip(FITTED + SCREENED, table, strict=False))
-        close = first["rmse"] < DOUBTFUL_RMSE * first["i_sc"] / 2
-        wide = (search & ~close) | (first["dark"] == 1)
-        run(second_pass, hard, size)
+        found = dict(zip(FITTED + SCREENED, table, strict=False))
+        close = found["rmse"] < DOUBTFUL_RMSE * found["i_sc"] / 2
+        wide = (search & ~close) | (found["dark"] == 1)
+        run(second_pass, hard, table[_HARD + 1 :].T, found["evaluations"], wide)
     return _columns(table, limits)
 
 

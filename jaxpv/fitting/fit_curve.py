@@ -113,7 +113,7 @@ def _fitter(**frozen: Any) -> Fitter:
         for name, value in frozen.items()
         if value is not None
     }
-    return Fitter(FitSettings(**settings))
+    return Fitter(FitSettings(**settings), hurried=True)
 
 
 def fit_curve(

@@ -51,15 +51,18 @@ def _seeds(ids: pa.Array | pa.ChunkedArray, seed: int, runs: np.ndarray | int) -
     return mix(hash_text(ids) + mix(seeds)).view(np.uint32).reshape(-1, 2)
 
 
-def _padded_rows(curves: Pieces, rows: np.ndarray, width: int, some: np.ndarray) -> Points:
+def _padded_rows(curves: Pieces, rows: np.ndarray, some: np.ndarray, width: int) -> Points:
     return padded(curves.take(rows[some]), width)
 
 
 class Fitter:
-    """Checked settings and devices, ready for any number of tables."""
+    """Checked settings and devices, ready for any number of tables.
 
-    def __init__(self, settings: FitSettings) -> None:
-        self.settings = settings
+    A `hurried` one is called for one curve at a time, and borrows no program made for many.
+    """
+
+    def __init__(self, settings: FitSettings, hurried: bool = False) -> None:
+        self.settings, self.hurried = settings, hurried
         self.reported = model_named(settings.model)
         # Groups are looked for only where the fit of the model without them falls short.
         self.model = replace(self.reported, groups=())
@@ -173,9 +176,9 @@ class Fitter:
             rows, limits = np.flatnonzero(widths == width), None
             if self.limits or self.model.without:
                 limits = limits_per_curve(self.model, self.limits, thermal[rows])
-            points = partial(_padded_rows, curves, rows, width)
+            points = partial(_padded_rows, curves, rows)
             found = fit_by_default(
-                self.devices, self.needs, search, points, len(rows), width, limits
+                self.devices, self.needs, search, points, len(rows), width, limits, self.hurried
             )
             filled.append((rows, found))
         return filled

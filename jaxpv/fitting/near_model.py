@@ -70,7 +70,7 @@ def near_model(curve: Curve, x: Vector, shear: Any = 0) -> tuple[Array, Vector, 
 
 def solved_error(curve: Curve, x: Vector) -> tuple[Array, Array]:
     """The error after a further Newton step, and that step, which is how far `near_model` is off."""
-    error = error_and_slopes(curve, x)[0]
+    error = jax.lax.optimization_barrier(error_and_slopes(curve, x)[0])
     step = _newton(x, 0, curve.voltage, curve.current + error)[-1]
     return error + step, step
 

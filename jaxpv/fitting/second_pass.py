@@ -105,9 +105,13 @@ def _race(work: _Work, starts: Array, running: Array, turns: int, to_the_end: bo
 
 def _pooled(curve: Curve) -> Curve:
     """A curve with runs of neighbouring points averaged into one, weighted by their number."""
-    run = -(-len(curve.voltage) // SCOUTED_POINTS)
-    spare = run * SCOUTED_POINTS - len(curve.voltage) if run > 1 else 0
-    v, i, weight = (jnp.pad(values, (0, spare)).reshape(-1, run) for values in curve[:3])
+    width = len(curve.voltage)
+    # The runs follow from the curve's own length, so that its padding does not choose its valley.
+    length = jnp.max(jnp.where(curve.weight > 0, jnp.arange(1, width + 1, dtype=jnp.int32), 1))
+    run, within = -(-length // SCOUTED_POINTS), jnp.arange(-(-width // SCOUTED_POINTS))
+    places = run * jnp.arange(SCOUTED_POINTS)[:, None] + within
+    v, i, weight = (values.at[places].get(mode="fill", fill_value=0) for values in curve[:3])
+    weight = jnp.where(within < run, weight, 0)
     squares = (weight**2).sum(axis=1)
     shares = weight**2 / jnp.where(squares > 0, squares, 1)[:, None]
     return Curve((v * shares).sum(axis=1), (i * shares).sum(axis=1), jnp.sqrt(squares), curve.noise)

@@ -20,11 +20,14 @@ class Build(NamedTuple):
         whole: The function takes a whole chunk. Otherwise it takes one row, and is vmapped.
         hasty: It has so little to do that compiling quickly matters more than running quickly.
         plain: It is mostly single sums of large arrays, which XLA's default emitter does best.
+        block: Only so many rows are vmapped at a time, so that a CPU keeps their arrays in its
+            cache and needs no fresh memory for them. It must divide the chunk's rows.
     """
 
     whole: bool = False
     hasty: bool = False
     plain: bool = False
+    block: int = 0
 
 
 def compiler_options(platform: str, build: Build) -> dict[str, Any]:
@@ -59,6 +62,8 @@ class Kernel:
             try:
                 # Recent cards would round the factors of a float32 product to 10 bits, as TF32.
                 with jax.default_matmul_precision("highest"):
+                    if build.block:
+                        return jax.lax.map(lambda row: on(*row), rows, batch_size=build.block)
                     return on(*rows) if build.whole else jax.vmap(on)(*rows)
             finally:
                 ON_CPU.reset(token)

@@ -1,10 +1,13 @@
 """A new table compiles nothing, whatever its curves' lengths within a padded width."""
 
+from collections import defaultdict
+
 import jax
 import pandas as pd
 import pytest
 
 import jaxpv
+from jaxpv.fitting import chunk_shapes
 from jaxpv.runtime import kernel_cache
 from tests.support import SQ175, make_curves, model_table
 
@@ -32,14 +35,24 @@ def compiled(monkeypatch):
 
 @pytest.mark.parametrize(
     ("options", "counts"),
-    [({}, [1, 2, 7, 16]), ({}, [17, 18, 100, 1000]), ({"method": "de"}, [1, 2, 17, 20])],
+    [({}, [1, 2, 17, 64]), ({}, [65, 1, 18, 1000]), ({"method": "de"}, [1, 2, 17, 20])],
 )
-def test_a_fit_of_a_new_table(compiled, options, counts):
+def test_a_fit_of_a_new_table(compiled, monkeypatch, options, counts):
+    monkeypatch.setattr(chunk_shapes, "_IN_USE", defaultdict(dict))
     jaxpv.fit(make_curves(count=counts[0], noise=0.002), **options)
     compiled.clear()
     for count, points in zip(counts, [33, 47, 63, 64], strict=True):
         curves = make_curves(count=count, points=points, noise=0.002, temp_cell=20 + points)
         assert (jaxpv.fit(curves, seed=points, **options)["status"] == "ok").all()
+    assert compiled == []
+
+
+def test_small_tables_share_a_program_whatever_their_curves_lengths(compiled, monkeypatch):
+    monkeypatch.setattr(chunk_shapes, "_IN_USE", defaultdict(dict))
+    jaxpv.fit(make_curves(points=20, noise=0.002))
+    compiled.clear()
+    for count, points in [(3, 60), (20, 100), (40, 200), (5, 250)]:
+        jaxpv.fit(make_curves(count=count, points=points, noise=0.002))
     assert compiled == []
 
 
