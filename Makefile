@@ -2,6 +2,7 @@ PYTHON ?= python3
 LOWEST_PYTHON ?= $(shell $(PYTHON) .ci/find_python.py lowest)
 BIN := .venv/bin
 LOWEST := .venv-lowest
+RELEASE := .venv-release
 # Outside site-packages, as JAX starts any plugin that it finds.
 CUDA := .venv/cuda-compiler
 # A file's tests share their compiled kernels, so each file stays in one process.
@@ -43,13 +44,13 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-bench: .venv/dev $(CUDA)/ready
+bench: .venv/dev $(CUDA)/ready $(RELEASE)/ready
 	$(call install,.venv,--editable '.[bench]')
 	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit; done
 
 $(BIN)/python: BASE = $(PYTHON)
-$(LOWEST)/bin/python: BASE = $(or $(LOWEST_PYTHON),$(error Name a Python 3.11 with LOWEST_PYTHON))
-$(BIN)/python $(LOWEST)/bin/python: %/bin/python:
+$(LOWEST)/bin/python $(RELEASE)/bin/python: BASE = $(or $(LOWEST_PYTHON),$(error Name a Python 3.11 with LOWEST_PYTHON))
+$(BIN)/python $(LOWEST)/bin/python $(RELEASE)/bin/python: %/bin/python:
 	@$(BASE) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jaxpv needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(BASE) -m venv $*
 	$@ -m pip install --quiet --only-binary :all: uv || echo "Without uv, pip will install."
@@ -71,4 +72,9 @@ $(CUDA)/ready: .venv/dev .ci/cuda_compiler.py
 $(LOWEST)/ready: pyproject.toml .ci/lowest_versions.py | $(LOWEST)/bin/python
 	$(LOWEST)/bin/python .ci/lowest_versions.py > $(LOWEST)/floors.txt
 	$(call install,$(LOWEST),--constraint $(LOWEST)/floors.txt --editable '.[test]')
+	touch $@
+
+# The benchmarks run the last release here, on the JAX with which it is fastest.
+$(RELEASE)/ready: pyproject.toml | $(RELEASE)/bin/python
+	$(call install,$(RELEASE),'jax==0.10.*' flatbuffers pvlib --editable .)
 	touch $@
