@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import jaxpv
 from jaxpv.circuits.models import SUBSTRINGS
 from tests.fitting import cell_by_cell
-from tests.support import FIVE, cases, make_curves
+from tests.support import FIVE, MODULE, cases, make_curves
 
 NAMES = [parameter.name for parameter in SUBSTRINGS.parameters]
 
@@ -146,13 +146,14 @@ def test_the_reported_parameters_give_the_reported_figures(two_steps):
 
 
 @pytest.mark.exhaustive
-def test_a_noiseless_curve_is_fitted_beyond_float32(two_steps):
-    curve, fit = two_steps
-    current = jaxpv.i_from_v(curve["voltage"], "substrings", **fit[NAMES].astype(float).to_dict())
-    again = jaxpv.fit(
-        pd.DataFrame({"voltage": [curve["voltage"]], "current": [current]}), "substrings"
-    )
-    assert again["rmse"][0] < 1e-9 * fit["i_sc"]
+def test_a_noiseless_curve_is_fitted_beyond_float32():
+    values = MODULE | {"bypass_voltage": 1.5, "breakdown_voltage": -900.0}
+    values |= {name: np.nan for name in NAMES if name[-1] in "23"} | {"share_2": 0, "share_3": 0}
+    values |= {"share_1": 0.3, "light_1": 0.5, "shaded_share_1": 0.2, "resistance_shunt_1": 300.0}
+    voltage = np.linspace(0, jaxpv.v_from_i(0.0, "substrings", **values), 200)
+    current = jaxpv.i_from_v(voltage, "substrings", **values)
+    fit = jaxpv.fit(pd.DataFrame({"voltage": [voltage], "current": [current]}), "substrings")
+    assert fit["rmse"][0] < 1e-9 * current[0]
 
 
 @given(st.lists(st.floats(0, 1), min_size=12, max_size=12))
