@@ -10,7 +10,7 @@ import sys
 import tempfile
 
 import numpy as np
-from common import JAXPV, cec_curves, environment, measured, run_parts, show, versions
+from common import JAXPV, cec_curves, environment, measured, python_of, run_parts, show, versions
 
 IMPORTS = (sys.executable, "-c", "import jax, pandas, pyarrow")
 PROGRAM = "import sys, jaxpv; jaxpv.fit(jaxpv.read_curves(sys.argv[1]))"
@@ -23,12 +23,12 @@ def compare(title, command, scratch, repeats, cached):
 
     def seconds(name):
         cache = scratch / f"cache-{name}" if cached else tempfile.mkdtemp(dir=scratch)
-        return measured(*command, path, env=environment(roots[name], cache))[0]
+        return measured(python_of(name), *command[1:], path, env=environment(roots[name], cache))[0]
 
     for root in roots.values():  # An installed package has its bytecode.
         measured(sys.executable, "-m", "compileall", "-q", root / "jaxpv")
     if cached:
-        seconds("now")  # The first release keeps nothing for a Python program.
+        list(map(seconds, roots))
     # They take turns, so that a busy spell of the machine slows them all.
     rounds = [
         [np.median([measured(*IMPORTS)[0] for _ in range(2)]), *map(seconds, roots)]

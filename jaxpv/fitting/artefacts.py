@@ -31,6 +31,8 @@ COVERED_SPAN = 0.03
 """A knee is over within this voltage of its last sizeable current, and a foot is this long again."""
 COVERED_CURRENT, COVERED_NOISE = 3e-4, 5
 """A foot carries at least this current, which is also 5 deviations of its mean."""
+ROUNDING = 1e-6
+"""A smaller difference of currents may be float32's rounding."""
 
 
 def has_foot(v: Array, i: Array, real: Array, noise: Array) -> Array:
@@ -53,8 +55,8 @@ def has_foot(v: Array, i: Array, real: Array, noise: Array) -> Array:
     mean, spread = summed / points, jnp.maximum(spread - mean_v**2 / points, 1e-12)
     flows = mean > jnp.maximum(COVERED_CURRENT, COVERED_NOISE * noise / jnp.sqrt(points))
     # The slope of a line through it, in its standard errors; or else its last point alone.
-    sinks = (mean * mean_v - moment) / jnp.sqrt(spread) > 3 * noise + 1e-9
-    ends = final < mean - 3 * noise - 1e-9
+    sinks = (mean * mean_v - moment) / jnp.sqrt(spread) > 3 * noise + ROUNDING
+    ends = final < mean - 3 * noise - ROUNDING
     long = (last - knee > 2 * COVERED_SPAN) & (points >= 3) & (knee > PLATEAU_END / 2)
     return long & flows & (sinks | ends)
 

@@ -196,7 +196,7 @@ def _without_artefacts(
     needs: Needs, curve: Curve, real: Array, dark: Array
 ) -> tuple[Curve, Array, Array, dict[str, Array]]:
     """The curve less its artefacts, if enough is left; the factors on its two units; and flags."""
-    v, i, weight, noise = curve
+    v, i, _, noise = (values.astype(jnp.float32) for values in curve)
     false = false_points(v, i, real, noise) & ~dark
     covered = has_foot(v, i, real, noise) & ~dark
     clamped = clamped_tail(v, i, real, jnp.where(dark, 1, noise)) & ~(covered & (i > 0))
@@ -212,10 +212,12 @@ def _without_artefacts(
     enough = left >= needs.points
     flags = {"false_point": (any_false > 0) & enough, "clamped_tail": (any_clamped > 0) & enough}
     # A clamped tail or a spike must not set the units.
-    v_gain = jnp.where(flags["clamped_tail"] & ~dark, last_voltage, 1)
-    i_gain = jnp.where(flags["false_point"], highest_current, 1)
-    weight = jnp.where(sound | ~enough, weight, 0)
-    kept = Curve(v * (1 / v_gain), i * (1 / i_gain), weight, noise / i_gain)
+    v_gain = jnp.where(flags["clamped_tail"] & ~dark, last_voltage, 1).astype(float)
+    i_gain = jnp.where(flags["false_point"], highest_current, 1).astype(float)
+    weight = jnp.where(sound | ~enough, curve.weight, 0)
+    kept = Curve(
+        curve.voltage * (1 / v_gain), curve.current * (1 / i_gain), weight, curve.noise / i_gain
+    )
     n_points = jnp.where(enough, left, points)
     return kept, v_gain, i_gain, flags | {"n_points": n_points, "covered": covered}
 
