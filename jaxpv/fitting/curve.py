@@ -133,16 +133,16 @@ class _Range(NamedTuple):
 
 def _range(v: Array, i: Array, real: Array, length: Any) -> _Range:
     last = jnp.arange(len(v), dtype=v.dtype) == jnp.maximum(length - 1, 0)
-    *found, rises = together(
+    found = together(
         total(v, last),
         lowest(i, real),
         highest(i, real),
         total(i, last),
         highest(i, last | (real & (v >= 0))),
         highest(v, i > 0, 0),
-        count(real & (v > jnp.concatenate([v[:1], v[:-1]])), v),
+        count(real & (v > jnp.append(-jnp.inf, v[:-1])), v),
     )
-    return _Range(v[0], *found, 1 + rises)
+    return _Range(v[0], *found)
 
 
 def _is_dark(needs: Needs, span: _Range) -> Array:

@@ -68,7 +68,8 @@ class _Descent(NamedTuple):
 def box_of(extent: Extent, limits: Array | None) -> Box:
     """A curve's box. `limits` is None if the user has set none. A dark curve has no photocurrent."""
     if limits is None:  # The default bounds are the same in every curve's units.
-        limits, extent = jnp.full((len(NAMES), 2), jnp.nan), Extent(*jnp.ones(3), extent.dark)
+        one = jnp.ones(())
+        limits, extent = jnp.full((len(NAMES), 2), jnp.nan), Extent(one, one, one, extent.dark)
     unlit = extent.dark & (jnp.arange(len(NAMES)) == NAMES.index("photocurrent"))
     return Box(
         *(jnp.where(unlit, 0, side) for side in make_box(SINGLE_DIODE, None, extent, limits))
@@ -87,20 +88,19 @@ def _descend(
         cost, gradient, hessian = near_model(curve, x, shear)
         low, high = ([side[k] - x[k] for k in range(len(x))] for side in (lower, upper))
         move, optimal = step_in_box(hessian, gradient, low, high, ridge)
-        promised = -dot(move, [2 * g + dot(row, move) for g, row in zip(gradient, hessian)])  # noqa: B905
+        promised = -2 * dot(move, gradient) - dot(move, [dot(row, move) for row in hessian])
         better = (cost < last.cost * (1 + RISE) + floor) & (promised < jnp.inf)
         ahead = [
             jnp.where(d <= low[k], lower[k], jnp.where(d >= high[k], upper[k], x[k] + d))
             for k, d in enumerate(move)
         ]
         back = [a + RETREAT * (b - a) for a, b in zip(last.best, x, strict=True)]
-        best = jax.tree.map(
-            partial(jnp.where, better), (x, cost, ahead), (last.best, last.cost, back)
+        taken = (x, cost, ahead, jnp.where(optimal, jnp.abs(promised), jnp.inf))
+        failed = (last.best, last.cost, back, jnp.inf)
+        best, cost, trial, promised = in_one_kernel(
+            jax.tree.map(partial(jnp.where, better), taken, failed)
         )
-        best, promised = in_one_kernel(
-            (best, jnp.where(better & optimal, jnp.abs(promised), jnp.inf))
-        )
-        return _Descent(*best, promised, last.promised, hessian)
+        return _Descent(best, cost, trial, promised, last.promised, hessian)
 
     x = [jnp.clip(start[k].astype(dtype), lower[k], upper[k]) for k in range(len(NAMES))]
     worst = jnp.full((), jnp.inf, dtype)
@@ -115,13 +115,10 @@ def _rough_fit(curve: Curve, box: Box, limits: Array | None) -> Vector:
     unbounded = True if limits is None else jnp.isnan(limits[1]).all()
     shear = jnp.float32(unbounded)
     x[1] += shear * x[4]
-    lower[1], upper[1] = (
-        jnp.where(unbounded, -jnp.inf, lower[1]),
-        jnp.where(unbounded, jnp.inf, upper[1]),
-    )
-    x = [
-        value.astype(float) for value in _descend(curve, lower, upper, x, ROUGH_STEPS, shear).trial
-    ]
+    lower[1] = jnp.where(unbounded, -jnp.inf, lower[1])
+    upper[1] = jnp.where(unbounded, jnp.inf, upper[1])
+    found = _descend(curve, lower, upper, x, ROUGH_STEPS, shear)
+    x = [value.astype(float) for value in found.trial]
     x[1] -= shear * x[4]
     return x
 
@@ -151,7 +148,8 @@ def first_pass(needs: Needs, points: Points, limits: Array | None) -> Array:
     """One curve's row. `limits` is None if the user has set none."""
     curve, extent, seen = inspect(needs, points)
     box = box_of(extent, limits)
-    found = _descend(curve, box.lower, box.upper, _rough_fit(curve, box, limits), EXACT_STEPS)
+    start = _rough_fit(curve, box, limits)
+    found = _descend(curve, list(box.lower), list(box.upper), start, EXACT_STEPS)
     error, off = solved_error(curve, found.trial)
     cost, shortcut, *sums = together(
         total((curve.weight * error) ** 2),

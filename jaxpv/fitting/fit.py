@@ -51,6 +51,7 @@ def fit(
         two_stage: Fit `bishop`'s forward part first, and then its breakdown.
         device: `auto`, `cpu` or `gpu`.
         precision: `float64`; `mixed`, which searches in float32; or `auto`, mixed on a GPU.
+            The default fit and `substrings` always start in float32 and finish in float64.
 
     Returns:
         The `fits` table of docs/outputs.md: a row for each curve, in order. A curve that cannot be

@@ -51,10 +51,8 @@ def _regress_few(
     hessian = [row[:-1] for row in rows]
     origin = [jnp.clip(jnp.zeros((), target.dtype), a, b) for a, b in zip(low, high, strict=True)]
     gradient = [dot(row, origin) - moment for row, moment in zip(hessian, moments, strict=False)]
-    sides = ([end - at for end, at in zip(side, origin, strict=True)] for side in (low, high))
-    step = step_in_box(hessian, gradient, *sides, ridge=RIDGE * float(jnp.finfo(target.dtype).eps))[
-        0
-    ]
+    down, up = ([end - at for end, at in zip(side, origin, strict=True)] for side in (low, high))
+    step, _ = step_in_box(hessian, gradient, down, up, RIDGE * float(jnp.finfo(target.dtype).eps))
     return in_one_kernel([at + d for at, d in zip(origin, step, strict=True)])
 
 

@@ -87,7 +87,7 @@ def in_one_kernel(tree: T) -> T:
         return tree
     leaves, shape = jax.tree.flatten(tree)
     first = jax.lax.iota(jnp.int32, 2) == 0
-    return shape.unflatten(together(*(total(leaf, first) for leaf in leaves)))
+    return jax.tree.unflatten(shape, together(*(total(leaf, first) for leaf in leaves)))
 
 
 def _nested_add(a: Array, b: Array) -> Array:
