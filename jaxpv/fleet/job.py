@@ -31,6 +31,7 @@ from ..store.tables import Store
 from ..store.writer import FitsWriter
 from ..version import __version__
 from .plan import Plan, Source, Unit, sources
+from .recognition import recognise
 from .resources import Resources
 from .summary import STATUSES, Summary
 from .worker import Orders, Outcome, Worker
@@ -65,7 +66,8 @@ class Job:
     def run(self) -> Summary:
         """Fit whatever the store lacks. A file that fails is reported, and the rest go on."""
         began = time.perf_counter()
-        Reader(self.reading)  # A joined table that cannot be read stops the job before it starts.
+        # A joined table that cannot be read stops the job before it starts.
+        self.joins = Reader(self.reading).joins
         found, self.summary.passed_over = sources(self.inputs, self.reading, self.store)
         if self.resources.ray:
             found = [source._replace(file=absolute(source.file)) for source in found]
@@ -109,6 +111,7 @@ class Job:
             note_run(store, self._record(run, "partial" if self.failed else "done"), settings)
 
     def _update(self, writer: FitsWriter, found: list[Source]) -> None:
+        recognise(writer, found, self.joins)
         done = writer.begin([source.version for source in found])
         if due := [source for source in found if source.version not in done]:
             # A file may turn out to need a row that it was not fitted for, as another file had it.
@@ -130,8 +133,8 @@ class Job:
         with closing(self._outcomes(Plan(found), writer.known())) as outcomes:
             for outcome in outcomes:
                 finished = self._tally(outcome)
-                for source, fingerprint, place, claims in outcome.claims:
-                    writer.claim(source.version, fingerprint, place, claims)
+                for source, seen, place, claims in outcome.claims:
+                    writer.claim(source.version, seen, place, claims)
                 shares = [(source.version, count) for source, count in outcome.shares]
                 failed = {source.version for source in self.failed}
                 if outcome.staged and writer.add(outcome.staged, shares, failed):

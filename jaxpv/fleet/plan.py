@@ -14,7 +14,9 @@ import pyarrow.parquet as pq
 from ..data.location import is_uri, open_file, resolve
 from ..readers.finding_files import Found, identity, list_inputs
 from ..readers.options import ReadOptions
+from ..readers.weather_and_modules import Joins
 from ..store.ledger import Version
+from ..store.lookups import JoinedTables
 from ..store.ownership import is_own
 from ..store.tables import Store
 
@@ -29,8 +31,6 @@ CURVE_BYTES = 3000
 """About what a curve takes up, for the files that do not say how many they have."""
 SMALL_BYTES = 2**23
 """A file up to this size is not worth sharing between workers."""
-END_BYTES = 2**16
-"""What a fingerprint takes of each end of a file."""
 
 
 class Source(NamedTuple):
@@ -68,13 +68,24 @@ def _size_and_time(found: Found) -> tuple[int, int | None]:
     return 0, None
 
 
-def _reading_digest(options: ReadOptions) -> str:
-    """Text that changes with the options, and with the tables that they join."""
-    tables = [str(table) for table in (options.weather, options.modules) if table]
-    joined = [(file, _size_and_time(found)) for file, found in list_inputs(tables).items()]
+def _digest(options: ReadOptions, joined: object) -> str:
     chosen = {name: value for name, value in asdict(options).items() if value}
     chosen |= {"weather": None, "modules": None, "joined": joined, "which": bool(options.weather)}
     return hashlib.sha256(json.dumps(chosen, sort_keys=True, default=str).encode()).hexdigest()[:24]
+
+
+def _reading_digest(options: ReadOptions) -> str:
+    """Text that changes with the options, and with the files of the tables that they join."""
+    tables = list_inputs(str(table) for table in (options.weather, options.modules) if table)
+    return _digest(options, [(file, _size_and_time(found)) for file, found in tables.items()])
+
+
+def joined_tables(joins: Joins) -> JoinedTables | None:
+    """The hashes of the weather and module tables, if there is either."""
+    if joins.weather is None and joins.modules is None:
+        return None
+    others = _digest(joins.options, bool(joins.options.modules))
+    return JoinedTables(joins.weather, joins.modules, joins.options.weather_tolerance, others)
 
 
 def sources(
@@ -103,16 +114,6 @@ def fetch(source: Source) -> pa.Buffer | None:
         with suppress(OSError), open_file(source.file) as file:  # Reading will say what is wrong.
             return file.read_buffer() if file.size() <= SMALL_BYTES else None
     return None
-
-
-def fingerprint(source: Source, content: pa.Buffer | None = None) -> str:
-    """A hash of a file's size, start and end, by which a copy is known. Empty if it is unreadable."""
-    with suppress(OSError), open_file(source.file, content) as file:
-        start = file.read(END_BYTES)
-        file.seek(max(len(start), file.size() - END_BYTES))
-        end = file.read() if file.size() > len(start) else b""
-        return hashlib.sha256(b"%d %b%b" % (file.size(), start, end)).hexdigest()[:24]
-    return ""
 
 
 def _row_groups(source: Source) -> list[int] | None:

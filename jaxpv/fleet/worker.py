@@ -22,10 +22,13 @@ from ..store.columns import KEYS, own_columns, portable, together
 from ..store.journal import staging_name
 from ..store.kept_points import unexplained, write_points
 from ..store.key_sets import among
+from ..store.lookups import NO_LOOKUPS
 from ..store.parts import Part, unsigned, with_hashes
+from ..store.readings import Seen
+from ..store.samples import Sample, sample_of
 from ..store.settlement import contents
 from ..store.tables import Store
-from .plan import Piece, Source, Unit, fetch, fingerprint
+from .plan import Piece, Source, Unit, fetch, joined_tables
 from .summary import Summary
 
 T = TypeVar("T")
@@ -49,10 +52,10 @@ class Orders(NamedTuple):
 
 
 class Claims(NamedTuple):
-    """Some curves of a file with a `fingerprint`, from the piece that starts at row group `place`."""
+    """Some curves of a file, from the piece that starts at row group `place`."""
 
     source: Source
-    fingerprint: str
+    seen: Seen
     place: int
     claims: np.ndarray
 
@@ -104,6 +107,7 @@ class Worker:
         self.fitter: Fitter = beside.fitter if beside else Fitter(orders.fitting)
         self.turn: threading.Lock = beside.turn if beside else threading.Lock()
         self.store = Store(orders.store) if orders.store else None
+        self.tables = joined_tables(self.reader.joins) if self.store else None
         self.batches_done = 0
 
     def run(self, units: Iterable[Unit]) -> Generator[Outcome, None, None]:
@@ -148,24 +152,28 @@ class Worker:
             outcome.read.append((piece, 0))
             return
         content = fetch(piece.source)
-        mark = fingerprint(piece.source, content) if self.store else ""
+        sample = sample_of(file, content) if self.store else Sample()
         try:
             for curves in self.reader.batches(file, piece.row_groups, content):
                 count += len(curves)
                 curves = with_source(curves, file)
-                yield self._lacking(curves, piece, mark, outcome) if self.store else curves
+                yield self._lacking(curves, piece, sample, outcome) if self.store else curves
             outcome.warnings += self.reader.warnings(file)
         except InputError as error:
             outcome.failed[piece.source] = str(error)
         outcome.read.append((piece, count))
 
-    def _lacking(self, curves: pa.Table, piece: Piece, mark: str, outcome: Outcome) -> pa.Table:
+    def _lacking(
+        self, curves: pa.Table, piece: Piece, sample: Sample, outcome: Outcome
+    ) -> pa.Table:
         """Claim some curves, and give those that need a fit as the store will hold them."""
+        lookups = self.tables.lookups(curves) if self.tables else NO_LOOKUPS
+        seen = Seen(piece.source.file, sample, lookups)
         curves, notes = portable(curves, (), reserved=KEYS)
         outcome.notes += notes
         claims = claims_of(curves, self.reader.hashes(curves), self.orders.known)
         place = piece.row_groups[0] if piece.row_groups else 0
-        outcome.claims.append(Claims(piece.source, mark, place, claims))
+        outcome.claims.append(Claims(piece.source, seen, place, claims))
         curves = with_hashes(curves, claims["key"], claims["labels"])
         stored = among(contents(claims), self.orders.known)
         return curves.filter(~stored) if stored.any() else curves

@@ -18,7 +18,7 @@ from ..data.identity import as_hex, hash_text, points_from_content, unmix
 from ..data.location import is_uri
 from ..data.native_form import PER_CURVE
 from .claims import ADOPTED, CONDITIONS, NAMED, TIMED, bits, described, has
-from .ledger import Record, Version, origins
+from .ledger import Record, Version, origins, read_unless_damaged
 from .parts import Part, unsigned
 from .tables import Store
 
@@ -76,7 +76,8 @@ def format_1_counts(store: Store) -> dict[str, int]:
     """The curves in each version of a file that format 1 had finished."""
     if FORMAT_1_LEDGER not in store.files("_ledger"):
         return {}
-    table = store.read(FORMAT_1_LEDGER)
+    if (table := read_unless_damaged(store, FORMAT_1_LEDGER)) is None:
+        return {}
     return dict(zip(table["version"].to_pylist(), table["curves"].to_pylist(), strict=True))
 
 

@@ -66,7 +66,7 @@ def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray | pa.Array:
         return pa.array([None if value is None else str(value) for value in values], pa.string())
 
 
-def _hash_values(column: pa.ChunkedArray) -> np.ndarray:
+def hash_values(column: pa.ChunkedArray) -> np.ndarray:
     """`hash_text` of a column whose values often repeat, each of which is hashed once."""
     coded = in_one_piece(_as_text(column)).dictionary_encode(null_encoding="encode")
     return hash_text(coded.dictionary)[coded.indices.to_numpy()]
@@ -79,7 +79,7 @@ def hash_labels(curves: pa.Table) -> np.ndarray:
         stem = name.lower()
         while stem.startswith("input_"):
             stem = stem.removeprefix("input_")
-        values = both(_hash_values(curves[name]), hash_text(pa.array([stem])))
+        values = both(hash_values(curves[name]), hash_text(pa.array([stem])))
         labels += np.where(np.asarray(curves[name].is_valid()), values, np.uint64(0))
     return labels
 

@@ -1,10 +1,12 @@
 """What a store remembers of each input file: the version that it last read, and the file's claims.
 
 The ledger is a log of numbered segments in `_ledger`. A later entry on a file replaces the earlier
-ones, adds claims to them, or forgets the file.
+ones, adds claims to them, or forgets the file. If a segment is damaged, nothing that the others say
+is taken for the last word: every file is due to be read again.
 """
 
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -13,8 +15,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..data.identity import hash_text
+from ..data.location import is_uri
+from ..errors import StoreError
 from .claims import CLAIM
 from .journal import Change
+from .lookups import LOOKUP, NO_LOOKUPS
+from .samples import Sample
 from .tables import Store, following, stamped
 
 NO_CLAIMS = np.zeros(0, CLAIM)
@@ -32,6 +38,10 @@ _SCHEMA = pa.schema(
         "fingerprint": pa.string(),
         "stage": pa.string(),
         "curves": pa.int64(),
+        "store_path": pa.binary(),  # Older segments lack this and the next three.
+        "size": pa.int64(),
+        "tail": pa.binary(),
+        "lookups": pa.large_binary(),
         "claims": pa.large_binary(),
     }
 )
@@ -54,13 +64,28 @@ def origins(files: list[str]) -> list[int]:
 
 @dataclass
 class Record:
-    """One file in the ledger. `fingerprint` is a hash of some of its bytes, if that is known."""
+    """One file in the ledger.
+
+    Attributes:
+        fingerprint, size, tail: Its `Sample`, as far as that is known.
+        lookups: What its curves took from the joined tables.
+        store_path: Where the store lay when the file was last given, if that is known.
+    """
 
     version: Version
     fingerprint: str = ""
     stage: str = DUE
     curves: int = 0
     claims: np.ndarray = field(default_factory=lambda: NO_CLAIMS)
+    size: int = 0
+    tail: bytes = b""
+    lookups: np.ndarray = field(default_factory=lambda: NO_LOOKUPS)
+    store_path: str = ""
+
+    def sample(self) -> Sample:
+        """What was seen of the file's bytes."""
+        size = self.size or int(self.version.state.partition(" ")[0] or 0)
+        return Sample(self.fingerprint, size, self.tail)
 
 
 def _entries(kind: str, origin: int, record: Record) -> Iterator[dict[str, Any]]:
@@ -71,10 +96,45 @@ def _entries(kind: str, origin: int, record: Record) -> Iterator[dict[str, Any]]
         "fingerprint": record.fingerprint,
         "stage": record.stage,
         "curves": record.curves,
+        "store_path": record.store_path.encode(errors="surrogateescape"),
+        "size": record.size,
+        "tail": record.tail,
     }
-    for first in range(0, max(len(record.claims), 1), _CHUNK):
-        claims = record.claims[first : first + _CHUNK].tobytes()
-        yield about | {"entry": "more" if first else kind, "claims": claims}
+    firsts = range(0, max(len(record.claims), 1), _CHUNK)
+    for first in firsts:
+        yield about | {
+            "entry": "more" if first else kind,
+            "lookups": record.lookups.tobytes() if first == firsts[-1] else b"",
+            "claims": record.claims[first : first + _CHUNK].tobytes(),
+        }
+
+
+def _record(row: Mapping[str, Any]) -> Record:
+    """An entry, without its claims."""
+    return Record(
+        Version(row["file"].decode(errors="surrogateescape"), row["state"], row["options"]),
+        row["fingerprint"],
+        row["stage"],
+        row["curves"],
+        size=row.get("size", 0),
+        tail=row.get("tail", b""),
+        lookups=np.frombuffer(row.get("lookups", b""), LOOKUP),
+        store_path=row.get("store_path", b"").decode(errors="surrogateescape"),
+    )
+
+
+def read_unless_damaged(
+    store: Store, file: str, columns: Sequence[str] | None = None
+) -> pa.Table | None:
+    """A file of the ledger, or None if its bytes are not Parquet. Failing storage still raises."""
+    try:
+        return store.read(file, columns)
+    except StoreError as error:
+        cause = error.__cause__
+        garbled = any(word in str(cause).lower() for word in ("thrift", "corrupt", "page"))
+        if isinstance(cause, pa.ArrowInvalid) or (garbled and not getattr(cause, "errno", None)):
+            return None
+        raise
 
 
 class Ledger:
@@ -83,6 +143,8 @@ class Ledger:
     Attributes:
         records: By origin. Their claims are there once `load_claims` has been called.
         parts: The files of `fits` as a digest, if the last segment came at the end of a change.
+        store_path: Where the store lies, spelt as the files' paths are.
+        damaged: The segments that cannot be read. The next `save` deletes them.
     """
 
     def __init__(self, store: Store) -> None:
@@ -93,11 +155,21 @@ class Ledger:
             if name.startswith("_ledger/claims-")
         }
         self.records: dict[int, Record] = {}
-        self.homes: dict[int, set[str]] = {}
+        self.segments_of: dict[int, set[str]] = {}
         self.mentions: dict[str, set[int]] = {segment: set() for segment in self.sizes}
         self.further: dict[int, list[np.ndarray]] = {}
-        self.parts = store.stamp(max(self.sizes))["settings"].get("parts") if self.sizes else None
+        place = store.location.partition("?")[0].rstrip("/")
+        self.store_path = place if is_uri(place) else os.path.realpath(store.root)
+        self.damaged: set[str] = set()
+        self.accepted: dict[int, Version] = {}
+        self.parts: str | None = None
         self._replay(_SCHEMA.names[:-1])
+        if self.sizes and not self.damaged:
+            self.parts = store.stamp(max(self.sizes))["settings"].get("parts")
+
+    def accept(self, origin: int, version: Version) -> None:
+        """Take a file's record for that of another version, which would give the same claims."""
+        self.records[origin].version = self.accepted[origin] = version
 
     def load_claims(self) -> None:
         """Read the claims too. A job with nothing to do never needs them."""
@@ -105,26 +177,31 @@ class Ledger:
 
     def _replay(self, columns: list[str]) -> None:
         chunks: dict[int, list[bytes]] = {}
-        self.records, self.homes = {}, {}
+        self.records, self.segments_of = {}, {}
         for segment in self.sizes:
-            for row in self.store.read(segment, columns).to_pylist():
+            if (table := read_unless_damaged(self.store, segment, columns)) is None:
+                self.damaged.add(segment)
+                self.parts = None
+                continue
+            for row in table.to_pylist():
                 origin = row["origin"]
                 self._note(segment, row["entry"], origin)
                 if row["entry"] != "more":
                     self.records.pop(origin, None)
                     chunks.pop(origin, None)
                 if row["entry"] != "forget":
-                    file = row["file"].decode(errors="surrogateescape")
-                    version = Version(file, row["state"], row["options"])
-                    self.records[origin] = Record(
-                        version, row["fingerprint"], row["stage"], row["curves"]
-                    )
+                    self.records[origin] = _record(row)
                     chunks.setdefault(origin, []).append(row.get("claims", b""))
         for origin, record in self.records.items():
             record.claims = np.frombuffer(b"".join(chunks.pop(origin)), CLAIM)
+            record.version = self.accepted.get(origin, record.version)
+            if self.damaged and record.stage == DONE:
+                record.stage = DUE
 
     def extend(self, change: Change, more: Mapping[int, Record]) -> None:
         """Note further claims of files that are still being read, ahead of their rows."""
+        for record in more.values():
+            record.store_path = self.store_path
         self._write(change, [("more", origin, record) for origin, record in more.items()], None)
         for origin, record in more.items():
             self.records.setdefault(origin, replace(record, claims=NO_CLAIMS))
@@ -139,9 +216,11 @@ class Ledger:
 
     def save(self, change: Change, changed: set[int], parts: str) -> None:
         """Note the `records` of some files, or that they are gone, and drop needless segments."""
+        if self.damaged:  # Then no earlier segment is left to count.
+            changed, self.damaged = changed | set(self.records), set()
         live: dict[str, set[int]] = {segment: set() for segment in self.sizes}
         for origin in set(self.records) - changed:
-            for segment in self.homes[origin]:
+            for segment in self.segments_of[origin]:
                 live[segment].add(origin)
         crowded = len(self.sizes) >= MOST_SEGMENTS
         dropped = [
@@ -185,7 +264,7 @@ class Ledger:
     def _note(self, segment: str, entry: str, origin: int) -> None:
         """Keep track of the segments that speak of a file, and of those that still count."""
         if entry != "more":
-            self.homes.pop(origin, None)
+            self.segments_of.pop(origin, None)
         if entry != "forget":
-            self.homes.setdefault(origin, set()).add(segment)
+            self.segments_of.setdefault(origin, set()).add(segment)
             self.mentions[segment].add(origin)

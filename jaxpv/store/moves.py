@@ -1,19 +1,26 @@
 """Curves that turn up in another file. A correction there must not leave the old row behind."""
 
+import os
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..data.location import exists
+from ..data.location import exists, is_uri
 from ..errors import JaxpvError
 from .claims import ADOPTED, BLANK, LEFT, NAMED, both, has
 from .key_sets import NO_KEYS, among, find
 from .ledger import Record, origins
+from .relocation import carried_along
 
 
-def _is_gone(file: str) -> bool:
+def _is_gone(record: Record, store_path: str) -> bool:
+    """Whether a file is no more. In a copied project, that is asked of the copy of its folder."""
+    file = record.version.file
+    copy = carried_along(file, record.store_path, store_path)
     try:
-        return not exists(file)
+        return not exists(
+            copy if not is_uri(copy) and os.path.isdir(os.path.dirname(copy)) else file
+        )
     except (OSError, JaxpvError):  # What cannot be looked for may still be there.
         return False
 
@@ -31,13 +38,17 @@ def _telling(claims: np.ndarray, exact_too: bool) -> np.ndarray:
 
 
 def moved_from(
-    records: Mapping[int, Record], files: Sequence[tuple[int, str, np.ndarray]], given: set[int]
+    records: Mapping[int, Record],
+    files: Sequence[tuple[int, str, np.ndarray]],
+    given: set[int],
+    store_path: str,
 ) -> dict[int, list[int]]:
     """For each file, those that it was moved from: they are gone, and it has their bytes or curves.
 
     Args:
         files: The origin, fingerprint and new claims of each file that has just been read.
         given: The files of this job, which are not gone.
+        store_path: Where the store lies now.
     """
     others = {origin: record for origin, record in records.items() if origin not in given}
     if not others or not files:
@@ -61,7 +72,7 @@ def moved_from(
             heir = files[np.searchsorted(ends, place, "right")][0]
         # A format 1 row has a relative path, which leads to the heir if their folder was moved.
         file = record.version.file
-        if heir is not None and (origins([file]) == [heir] or _is_gone(file)):
+        if heir is not None and (origins([file]) == [heir] or _is_gone(record, store_path)):
             found.setdefault(heir, []).append(origin)
     return found
 

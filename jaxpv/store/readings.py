@@ -2,16 +2,27 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .adoption import format_1_counts, format_1_version
-from .claims import LEFT, has, in_file_order
-from .key_sets import NO_KEYS, ranks
+from .claims import BLANK, LEFT, has, in_file_order
+from .key_sets import NO_KEYS, among, ranks
 from .ledger import BEGUN, DONE, NO_CLAIMS, Ledger, Record, Version
+from .lookups import NO_LOOKUPS
 from .moves import moved_from, release
 from .revisions import revise
+from .samples import Sample, after_tail, has_grown
 from .tables import Store
+
+
+class Seen(NamedTuple):
+    """What comes with some claims: where their file was opened, its sample, and their lookups."""
+
+    location: str
+    sample: Sample
+    lookups: np.ndarray
 
 
 @dataclass
@@ -20,18 +31,71 @@ class Reading:
 
     origin: int
     version: Version
-    fingerprint: str = ""
+    location: str = ""
+    sample: Sample = field(default_factory=Sample)
+    lookups: list[np.ndarray] = field(default_factory=list)
     chunks: list[tuple[int, np.ndarray]] = field(default_factory=list)
     noted: int = 0
     streams: bool = True
     ended: bool = False
     failed: bool = False
 
+    @property
+    def fingerprint(self) -> str:
+        """That of its sample."""
+        return self.sample.fingerprint
+
+    def note(self, seen: Seen) -> None:
+        """Take what came with a chunk."""
+        self.location = seen.location
+        self.sample = seen.sample if seen.sample.fingerprint else self.sample
+        self.lookups.append(seen.lookups)
+
     def claims(self) -> np.ndarray:
         """All the claims of a file that has been read to its end. The chunks are let go."""
         ordered = [claims for _, claims in sorted(self.chunks, key=lambda chunk: chunk[0])]
         self.chunks = []
         return in_file_order(np.concatenate([NO_CLAIMS, *ordered]))
+
+
+@dataclass
+class _NewVersions:
+    """The files that have just been read, with their claims by origin."""
+
+    readings: list[Reading]
+    claims: dict[int, np.ndarray]
+
+    @cached_property
+    def _index(self) -> tuple[np.ndarray, np.ndarray]:
+        """All their keys in order, and the number of each one's reading."""
+        each = [self.claims[reading.origin]["key"] for reading in self.readings]
+        order = np.argsort(keys := np.concatenate(each), kind="stable")
+        return keys[order], np.repeat(np.arange(len(each)), [len(one) for one in each])[order]
+
+    def half_written(self, record: Record, reading: Reading) -> np.ndarray:
+        """Which of a file's earlier claims cannot have left it, as their bytes are still there.
+
+        All are, if the file has only grown. If it has also lost its start, its last curve may be.
+        A log may have been finished and then renamed, so a file with its other curves counts too.
+        """
+        present, found = ~has(record.claims, LEFT), np.zeros(len(record.claims), bool)
+        keys = record.claims["key"][present]
+        if among(keys, np.sort(self.claims[reading.origin]["key"])).all():
+            return found
+        if has_grown(reading.location, sample := record.sample()):
+            return present
+        if not sample.tail:
+            return found
+        all_keys, numbers = self._index
+        last_kept = keys[among(keys, all_keys)][-1:]
+        others = [self.readings[k] for k in numbers[np.searchsorted(all_keys, last_kept)]]
+        last = np.flatnonzero(present)[-1]
+        for location in {one.location for one in (reading, *others)}:
+            following = after_tail(location, sample).lstrip(b"\0")
+            mid_line = not sample.ends_a_line() and following[:1] not in b"\r\n"
+            # Whole lines of a dead channel may well be those of another.
+            found[last] |= mid_line or bool(following and not has(record.claims, BLANK)[last])
+        return found
 
 
 @dataclass
@@ -56,23 +120,36 @@ class Reviser:
         """
         records, corrected, corrections = self.ledger.records, [NO_KEYS], [NO_KEYS]
         new_files = [(one.origin, one.fingerprint, sound[one.origin]) for one in readings]
-        forebears = moved_from(records, new_files, self.given)
+        forebears = moved_from(records, new_files, self.given, self.ledger.store_path)
+        versions = _NewVersions(readings, sound)
         for reading in readings:
             new, olds, misread = sound[reading.origin], [NO_CLAIMS], [np.zeros(0, bool)]
+            half_written = [np.zeros(0, bool)]
             for origin in (reading.origin, *forebears.get(reading.origin, ())):
                 record = records.pop(origin, None)
                 before[origin] = record.claims if record else NO_CLAIMS
                 if record and not (record.stage == BEGUN and record.version == reading.version):
                     olds.append(record.claims)
                     misread.append(~has(record.claims, LEFT) & self._same_bytes(record, reading))
+                    half_written.append(versions.half_written(record, reading))
             old = np.concatenate(olds)
             once = ranks(old["key"]) == 0
-            revision = revise(old[once], new, np.concatenate(misread)[once])
+            revision = revise(
+                old[once], new, np.concatenate(misread)[once], np.concatenate(half_written)[once]
+            )
             corrected.append(revision.corrected)
             corrections.append(revision.corrections)
             claims = new if overwrite else revision.claims
             records[reading.origin] = Record(
-                reading.version, reading.fingerprint, DONE, len(new), claims
+                reading.version,
+                reading.fingerprint,
+                DONE,
+                len(new),
+                claims,
+                size=reading.sample.size,
+                tail=reading.sample.tail,
+                lookups=np.unique(np.concatenate([NO_LOOKUPS, *reading.lookups])),
+                store_path=self.ledger.store_path,
             )
         release(records, before, set(sound))
         return np.concatenate(corrected), np.concatenate(corrections)

@@ -115,18 +115,21 @@ def _partners(old: np.ndarray, new: np.ndarray, gone: np.ndarray) -> np.ndarray:
     return partner
 
 
-def revise(old: np.ndarray, new: np.ndarray, misread: np.ndarray) -> Revision:
+def revise(
+    old: np.ndarray, new: np.ndarray, misread: np.ndarray, half_written: np.ndarray
+) -> Revision:
     """Compare a file's earlier claims with those of its new version.
 
     Args:
         misread: The old claims that came from the very same bytes, and so cannot have left them.
+        half_written: Those whose bytes are still there, and have since been written on from.
     """
     gone = ~among(old["key"], np.sort(new["key"])) if len(old) else np.zeros(0, bool)
     if not gone.any():
         return Revision(new, old["key"][:0], new["key"][:0])
     # Bytes that have not changed bring no news of curves that left them earlier.
     partner = _partners(old, new, gone & misread if misread.any() else gone)
-    left = old[gone & (partner < 0) & ~misread]
+    left = old[gone & (partner < 0) & ~misread & ~half_written]
     left["flags"] |= LEFT
     paired = partner >= 0
     return Revision(np.concatenate([new, left]), old["key"][paired], new["key"][partner[paired]])

@@ -19,7 +19,7 @@ from .key_sets import NO_KEYS, KeySet, among, ranks
 from .ledger import BEGUN, DONE, DUE, NO_CLAIMS, Ledger, Record, Version, origins
 from .ownership import own_files
 from .parts import OUTDATED, Part, Parts, Rows, digest, end_to_end
-from .readings import Reading, Reviser
+from .readings import Reading, Reviser, Seen
 from .scans import loose, mark_scans
 from .settlement import contents, settle, stored_contents
 from .tables import DERIVED, Store
@@ -125,14 +125,14 @@ class FitsWriter:
                 found.setdefault(record.fingerprint, []).append(origin)
         return found
 
-    def claim(self, version: Version, fingerprint: str, place: int, claims: np.ndarray) -> None:
+    def claim(self, version: Version, seen: Seen, place: int, claims: np.ndarray) -> None:
         """Take some of a file's claims, no later than their fits."""
         reading = self.readings[version]
         reading.chunks.append((place, claims))
         if loose(claims).any():
             self.loose_keys.add(claims["key"][loose(claims)])
-        reading.fingerprint = fingerprint or reading.fingerprint
-        reading.streams &= fingerprint not in self._fingerprints  # It may have been moved here.
+        reading.note(seen)
+        reading.streams &= reading.fingerprint not in self._fingerprints  # It may have been moved.
 
     def end(self, version: Version, failed: bool) -> None:
         """Note that all of a file's claims and fits have come, or that they never will."""
