@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ..errors import UsageError
 from ..runtime.process_setup import cache_folder
+from .ray_internals import forget_token, held_to_loopback, require_token
 
 TOKEN_CURE = (
     "Put the cluster's token in RAY_AUTH_TOKEN, with RAY_AUTH_MODE unset or token. "
@@ -50,16 +51,6 @@ def token_to_send() -> str:
     return token
 
 
-def _forget_token() -> None:
-    """Have Ray read its mode and token again, which it otherwise does once in a process."""
-    import ray
-    from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
-
-    if not ray.is_initialized():  # The caller's own connection keeps its settings.
-        Config.initialize("")
-        AuthenticationTokenLoader.instance().reset_cache()
-
-
 @contextmanager
 def _ray_with(changes: Mapping[str, str]) -> Iterator[None]:
     """Environment variables that hold for Ray, whatever it has read before."""
@@ -68,13 +59,13 @@ def _ray_with(changes: Mapping[str, str]) -> Iterator[None]:
 
     try:
         with environment(changes):
-            _forget_token()
+            forget_token()
             yield
     finally:
         # Only for a caller who may use Ray too: a thread that is still ending aborts the process
         # if it finds no token.
         if shared:
-            _forget_token()
+            forget_token()
 
 
 @contextmanager
@@ -97,6 +88,7 @@ def on_loopback() -> Iterator[None]:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")
         changes = {
             "HOME": home,
+            "USERPROFILE": home,  # Where Python looks on Windows.
             "JAXPV_HOME": os.environ.get("JAXPV_HOME", str(Path.home())),
             "JAX_COMPILATION_CACHE_DIR": cache_folder(),
             "PYTHONUSERBASE": site.getuserbase(),
@@ -108,16 +100,12 @@ def on_loopback() -> Iterator[None]:
         }
         with _ray_with(changes):
             import ray
-            from ray._private import ray_constants
 
             if ray.is_initialized():
                 raise UsageError(
                     'This process is already connected to Ray, so ray="local" cannot start its '
                     'own. Call ray.shutdown() first, or use that connection with ray="auto".'
                 )
-            # Ray read RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER for this process when it was imported.
-            before, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
-            try:
+            require_token()
+            with held_to_loopback():
                 yield
-            finally:
-                ray_constants.ENABLE_RAY_CLUSTER = before

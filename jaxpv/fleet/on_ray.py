@@ -1,6 +1,7 @@
 """The executor that hands units to long-lived Ray actors."""
 
 import logging
+import os
 import sys
 import time
 from collections import Counter, deque
@@ -12,6 +13,7 @@ from typing import Any
 from ..errors import JaxpvError
 from .loopback import TOKEN_CURE, on_loopback, with_token
 from .plan import Unit, for_gpus
+from .ray_internals import VERSION_CURE, without_uv_upload
 from .resources import Resources
 from .worker import Orders, Outcome
 
@@ -22,6 +24,14 @@ UNITS_EACH = 8
 """So many units are worth a worker for which the cluster has no room yet."""
 MOST_ASKED = 256
 """The most workers that a job asks a cluster to grow to, unless it is given a number."""
+
+
+def _not_connected(address: str, error: Exception) -> JaxpvError:
+    reason = (str(error).strip() or repr(error)).splitlines()[0]
+    if address != "local":
+        return JaxpvError(f"Cannot join Ray at {address}: {reason} Check the address. {TOKEN_CURE}")
+    cure = VERSION_CURE if "_node_ip_address" in reason else "Mend that, or run without --ray."
+    return JaxpvError(f"Cannot start Ray on this machine: {reason} {cure}")
 
 
 @contextmanager
@@ -42,6 +52,8 @@ def connected(address: str, resources: Resources) -> Iterator[Any]:
                 raise JaxpvError(
                     f"{address} is a Jobs API address. Use jaxpv submit, or the head's HOST:PORT."
                 )
+            if address == "local" or "RAY_ENABLE_UV_RUN_RUNTIME_ENV" not in os.environ:
+                stack.enter_context(without_uv_upload())
             try:
                 ray.init(
                     address,
@@ -50,10 +62,7 @@ def connected(address: str, resources: Resources) -> Iterator[Any]:
                     **(local if address == "local" else {}),
                 )
             except Exception as error:  # Ray has no common type for these.
-                raise JaxpvError(
-                    f"Cannot join Ray at {address}: {str(error).strip().splitlines()[0]} "
-                    f"Check the address. {TOKEN_CURE}"
-                ) from error
+                raise _not_connected(address, error) from error
             stack.callback(ray.shutdown)
         yield ray
 
