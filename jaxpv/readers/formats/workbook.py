@@ -2,7 +2,6 @@
 
 import re
 import warnings
-import zipfile
 from collections.abc import Iterator
 from datetime import date, time
 from typing import Any
@@ -17,14 +16,15 @@ from ..layout.heading import Watcher
 from ..layout.rows import Rows, RowStream, make_rows
 from ..layout.sheet import Sheet
 from ..layout.transposed import lies_sideways
-from ..options import LARGEST_DOCUMENT, ReadOptions
+from ..options import LARGEST_DOCUMENT, LONGEST_LINE, ReadOptions
+from .workbook_limits import MOST_ROWS, MeasuredArchive, TooLarge
 
 MOST_CELLS = 20_000_000
 _CURE = "Save it as CSV or Parquet, which have no such limit."
-_MOST_ROWS = 2**20
-"""The rows that an Excel worksheet can have."""
-_BLOCK_CELLS = 500_000
-"""About this many cells are held as Python strings before they are handed on as a block."""
+_BLOCK_CELLS, _BLOCK_CHARACTERS = 500_000, 2**23
+"""About this much is held as Python strings before it is handed on as a block."""
+_MOST_CHARACTERS = LARGEST_DOCUMENT
+"""A shared string is in the file once, but counts for every cell that shows it."""
 
 
 def _text(value: Any) -> str:
@@ -39,17 +39,27 @@ def _rows(worksheet: Any) -> Iterator[Rows]:
     worksheet.reset_dimensions()  # What a file says of its own size is often wrong.
     rows: list[list[str]] = []
     lines: list[int] = []
-    cells = 0
+    cells = characters = held_cells = held_characters = 0
     for line, values in enumerate(worksheet.iter_rows(values_only=True), 1):
         cells += len(values) or 1
-        if cells > MOST_CELLS or line > _MOST_ROWS:
-            raise InputError(f"sheet {worksheet.title!r} has over {MOST_CELLS:,} cells. {_CURE}")
-        if values:
-            rows.append([_text(value) for value in values])
+        row = [_text(value) for value in values] if values.count(None) < len(values) else []
+        length = sum(map(len, row))
+        characters += length
+        for count, most, what in (
+            (line, MOST_ROWS, "rows"),
+            (cells, MOST_CELLS, "cells"),
+            (length, LONGEST_LINE, "characters in a row"),
+            (characters, _MOST_CHARACTERS, "characters"),
+        ):
+            if count > most:
+                raise InputError(f"sheet {worksheet.title!r} has over {most:,} {what}. {_CURE}")
+        if row:
+            rows.append(row)
             lines.append(line)
-        if len(rows) * len(values) > _BLOCK_CELLS:
+            held_cells, held_characters = held_cells + len(row), held_characters + length
+        if held_cells > _BLOCK_CELLS or held_characters > _BLOCK_CHARACTERS:
             yield make_rows(pa.array(rows), np.array(lines))
-            rows, lines = [], []
+            rows, lines, held_cells, held_characters = [], [], 0, 0
     if rows:
         yield make_rows(pa.array(rows), np.array(lines))
 
@@ -63,21 +73,27 @@ def _guarded(rows: Iterator[Rows]) -> Iterator[Rows]:
         raise InputError(f"the workbook is damaged ({error}). Save it again.") from error
 
 
+def _opened(file: pa.NativeFile) -> Any:
+    from openpyxl.reader.excel import ExcelReader
+
+    try:
+        archive = MeasuredArchive(file)
+        with warnings.catch_warnings(action="ignore"):
+            reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+            reader.archive = archive
+            reader.read()
+    except TooLarge as excess:
+        raise InputError(f"{excess}. {_CURE}") from None
+    except Exception as error:  # Nor for a damaged archive.
+        raise InputError(f"it is not a readable xlsx workbook ({error}). Save it again.") from error
+    return reader.wb
+
+
 def workbook_sheets(
     file: pa.NativeFile, options: ReadOptions, watch: Watcher, bare: bool, notes: list[str]
 ) -> Iterator[Sheet]:
     """The tables on every worksheet, or on the chosen one."""
-    import openpyxl
-
-    try:
-        size = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
-        if size <= LARGEST_DOCUMENT:
-            with warnings.catch_warnings(action="ignore"):
-                book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-    except Exception as error:  # Nor for a damaged archive.
-        raise InputError(f"it is not a readable xlsx workbook ({error}). Save it again.") from error
-    if size > LARGEST_DOCUMENT:
-        raise InputError(f"the workbook unpacks to over {LARGEST_DOCUMENT >> 20} MiB. {_CURE}")
+    book = _opened(file)
     chosen = [sheet for sheet in book.worksheets if options.sheet in (None, sheet.title)]
     if not chosen:
         raise InputError(f"it has no sheet {options.sheet!r}. Choose one of {book.sheetnames}.")
