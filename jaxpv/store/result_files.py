@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ..data.atomic_files import atomic, parquet_writer
+from ..data.formula_quotes import quoted
 from ..data.location import resolve
 from ..errors import JaxpvError
 from .tables import stamped
@@ -22,8 +23,7 @@ def _cell(value: Any) -> Any:
     """Lists as JSON, and text that a spreadsheet would run as a formula behind a quote."""
     if isinstance(value, np.ndarray | list):
         return json.dumps(np.asarray(value).tolist())
-    risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{value}" if risky else value
+    return quoted(value) if isinstance(value, str) else value
 
 
 def _as_csv(frame: pd.DataFrame, header: bool) -> str:

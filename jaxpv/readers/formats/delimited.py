@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...data.formula_quotes import unquoted
 from ...errors import InputError
 from ..layout.counted_rows import find_counted
 from ..layout.grid import Grid
@@ -109,6 +110,10 @@ def line_blocks(text: IO[str], start: str, longest: int = LONGEST_LINE) -> Itera
         yield block.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
 
 
+def _rows(cells: pa.Array, lines: np.ndarray) -> Rows:
+    return make_rows(type(cells).from_arrays(cells.offsets, unquoted(cells.values)), lines)
+
+
 def _split(blocks: Iterator[str], separator: str) -> Iterator[Rows]:
     """Arrow splits plain lines. From the first quote on, the `csv` module takes over."""
     line = 1
@@ -125,7 +130,7 @@ def _split(blocks: Iterator[str], separator: str) -> Iterator[Rows]:
             cells = pc.split_pattern_regex(pc.utf8_trim_whitespace(lines), r"\s{2,}")
         else:
             cells = pc.split_pattern(lines, separator)
-        yield make_rows(cells, line + np.arange(len(lines)))
+        yield _rows(cells, line + np.arange(len(lines)))
         line += len(lines)
 
 
@@ -142,10 +147,10 @@ def _split_quoted(blocks: Iterable[str], separator: str, first: int) -> Iterator
     try:
         for row in reader:
             if row == ["\0"]:
-                yield make_rows(pa.array(rows, pa.list_(pa.large_string())), np.array(lines, int))
+                yield _rows(pa.array(rows, pa.list_(pa.large_string())), np.array(lines, int))
                 return
             if size > BLOCK:
-                yield make_rows(pa.array(rows, pa.list_(pa.large_string())), np.array(lines, int))
+                yield _rows(pa.array(rows, pa.list_(pa.large_string())), np.array(lines, int))
                 rows, lines, size = [], [], 0
             rows.append(row)
             lines.append(line)

@@ -62,7 +62,7 @@ function sort(heading, [name, , digits]) {
 
 // A spreadsheet runs text that starts like a formula, even in quotes, unless an apostrophe leads.
 const field = (value) => typeof value === "string"
-  ? `"${value.replace(/^(?=\s*[=+\-@]|[\t\r\n])/, "'").replaceAll('"', '""')}"` : value ?? "";
+  ? `"${value.replace(/^(?='*\s*[=+\-@\t\r\n])/, "'").replaceAll('"', '""')}"` : value ?? "";
 
 function save() {
   const names = data.columns.filter((name) => name !== "name");
