@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from ..data.identity import PointHashes
 from ..data.native_form import complete, concatenate
+from ..data.plausible_times import FIRST_YEAR, LAST_YEAR, implausible
 from ..data.points import POINTS, lengths_of
 from ..errors import InputError, UsageError
 from .assembly.sheet_curves import sheet_curves
@@ -41,6 +42,21 @@ _IN_A_FRAME = {
 def _own(given: Mapping[str, str]) -> dict[str, str]:
     """Columns or units by role, without those of the joined tables."""
     return {role: v for role, v in given.items() if not role.startswith(("weather.", "modules."))}
+
+
+def _warn_of_placeholders(curves: pa.Table, notes: list[str]) -> None:
+    """Name a file's first date that no measurement can have."""
+    start = "warning: the date "
+    if "timestamp" not in curves.column_names or any(note.startswith(start) for note in notes):
+        return
+    times = curves["timestamp"].to_numpy()
+    if (odd := implausible(times)).any():
+        row = int(odd.argmax())
+        notes.append(
+            f"{start}{times[row].astype('datetime64[D]')} of curve {curves['curve_id'][row]} is "
+            f"not from {FIRST_YEAR} to {LAST_YEAR}. Curves with such dates are kept, but have no "
+            "place in a trend until their dates are corrected"
+        )
 
 
 class Reader:
@@ -120,6 +136,7 @@ class Reader:
                 if sheet.name and "sheet" not in curves.column_names:
                     curves = curves.append_column("sheet", pa.repeat(sheet.name, len(curves)))
                 curves = with_strings(complete(curves, self.hashes))
+                _warn_of_placeholders(curves, notes)
                 joined = per_device(self.joins(curves, notes), self.options.area, notes)
                 notes[:] = list(dict.fromkeys(notes))
                 yield curves if joined is curves else complete(joined)

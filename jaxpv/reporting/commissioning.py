@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..data.plausible_times import plausible
 from ..store.tables import Store
 from .embedding import as_json, as_rows, render
 from .picture import picture
@@ -46,7 +47,7 @@ def single_visit(store: Store) -> bool:
     labels, seen, ends = ["site", "inverter", "module_id"], [], list[pd.Timestamp]()
     for part in store.parts("fits", [*labels, "timestamp"]):
         fits = part.to_pandas().reindex(columns=[*labels, "timestamp"])
-        times = pd.to_datetime(fits["timestamp"], utc=True).dropna()
+        times = plausible(fits["timestamp"]).dropna()
         ends += [times.min(), times.max()] if len(times) else []
         if ends and max(ends) - min(ends) > LONGEST_VISIT:
             return False
@@ -61,7 +62,7 @@ def _worst_first(checks: pd.DataFrame) -> pd.DataFrame:
     table = checks.assign(
         name=checks["module_id"].fillna(checks["curve_id"]).fillna(numbered),
         rank=checks["verdict"].map(VERDICTS.index),
-        timestamp=checks["timestamp"].dt.strftime("%Y-%m-%d %H:%M:%S"),
+        timestamp=plausible(checks["timestamp"]).dt.strftime("%Y-%m-%d %H:%M:%S"),
         causes=checks["causes"].map(", ".join),
     )
     return table.sort_values(["rank", "loss", "name"], ascending=[True, False, True])

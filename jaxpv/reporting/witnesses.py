@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..data.plausible_times import plausible
 from ..fitting.fits_table import distrusted
 from ..store.tables import Store
 from .redrawing import drawable, drawing_columns
@@ -34,8 +35,8 @@ _EPOCH = pd.Timestamp(0, tz="UTC")
 
 
 def days(times: pd.Series) -> pd.Series:
-    """Times as days since 1970."""
-    return (pd.to_datetime(times, utc=True) - _EPOCH) / pd.Timedelta(days=1)
+    """Times as days since 1970. A placeholder has none."""
+    return (plausible(times) - _EPOCH) / pd.Timedelta(days=1)
 
 
 def _cast(units: pd.DataFrame, alerts: pd.DataFrame) -> np.ndarray:
@@ -90,7 +91,7 @@ def _fits(store: Store, units: pd.DataFrame, columns: list[str]) -> Iterator[pd.
         screened = pa.table({"status": part["status"], "quality_flags": flags})
         raw = part.to_pandas(ignore_metadata=True)
         fits = drawable(raw).join(raw.filter(["curve_key"])).join(who.to_pandas())
-        fits["timestamp"] = pd.to_datetime(raw.get("timestamp", pd.NaT), utc=True)
+        fits["timestamp"] = plausible(raw.reindex(columns=["timestamp"])["timestamp"])
         fits["day"], place = days(fits["timestamp"]).fillna(0), places(units, fits)
         # Without a sensor, the best current of that hour tells how bright it was.
         hours = [fits["site"].fillna(""), (24 * fits["day"]).round()]

@@ -7,6 +7,8 @@ STUCK_CURVES, STUCK_DAYS = 8, 3
 """A sensor that has varied, and then reads the same for this many curves and days, has stuck."""
 STRAYS, FAR = 0.02, 730
 """A clock is wrong if it puts under this share of a site's curves this many days from the rest."""
+LIFETIME = 40 * 365
+"""Days. However few curves a site has, none is this far from their middle, as 1970-01-01 is."""
 
 
 def stuck(values: np.ndarray, unit: np.ndarray, days: np.ndarray) -> np.ndarray:
@@ -28,4 +30,5 @@ def misdated(days: np.ndarray, site: np.ndarray) -> np.ndarray:
         for share, side in ((STRAYS, "lower"), (1 - STRAYS, "higher"))
     )
     margin = np.maximum(high - low, FAR)
-    return (days < low - margin) | (days > high + margin)
+    middle = groups.quantile(0.5, interpolation="higher").to_numpy()[site]
+    return (days < low - margin) | (days > high + margin) | (np.abs(days - middle) > LIFETIME)

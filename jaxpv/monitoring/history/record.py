@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...calibration.first_estimates import ALPHA
 from ...circuits.weather import CELSIUS_REF, IRRADIANCE_REF, KELVIN_REF
+from ...data.plausible_times import implausible
 from . import groupwise, instruments
 from .channels import voltage_law
 from .courses import seasons
@@ -100,8 +101,9 @@ def _units(screened: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     curves = screened.drop(columns=about).take(order).reset_index(drop=True).assign(unit=unit)
     units = pd.DataFrame({name: _latest(screened[name], order, unit, size) for name in about})
     units = units.astype(dict.fromkeys([*IDENTITY, "product"], object))
-    days = np.where(curves["timestamp"].isna(), np.nan, micros[order] / DAY)
-    wrong = instruments.misdated(days, _numbered(units[["site"]])[unit])
+    placeholder = implausible(curves["timestamp"])
+    days = np.where(curves["timestamp"].isna() | placeholder, np.nan, micros[order] / DAY)
+    wrong = placeholder | instruments.misdated(days, _numbered(units[["site"]])[unit])
     units["misdated"] = groupwise.count(wrong, unit, size) > 0
     curves["timestamp"] = curves["timestamp"].mask(wrong)
     for name in SENSORS:

@@ -88,7 +88,10 @@ def parquet_sheet(file: pa.NativeFile, path: str, row_groups: Sequence[int] | No
     """A Parquet file or some of its row groups, with any key=value folders above it as columns."""
     import pyarrow.parquet as pq  # Slow to import, and other formats do without.
 
-    source = pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False)
+    # Spark writes times as INT96. In ns, 9999-12-31 would wrap round to another date.
+    source = pq.ParquetFile(
+        file, buffer_size=2**20, pre_buffer=False, coerce_int96_timestamp_unit="us"
+    )
     layout = [source.metadata.row_group(k) for k in range(source.num_row_groups)]
     values_per_row = [
         group.column(c).num_values / max(group.num_rows, 1)

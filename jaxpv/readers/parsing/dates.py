@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...data.plausible_times import implausible
 from ...errors import UsageError
 from ..options import ReadOptions
 from .cells import NUMBER, BadCell, blank, first_bad, is_legible, is_text, matches, numbers
@@ -59,8 +60,6 @@ _TOP_ROWS, _MOSTLY_DATES = 50, 0.5
 """Over this share of a column's first values must be dates, so one bad cell does not hide it."""
 _CENTURY_PIVOT = 70
 """A year of two digits is from 1970 to 2069."""
-_AFTER_YEAR, _BEFORE_YEAR = 1900, 2200
-"""No measurement is from outside these years, so such a date has been misread."""
 _AFTER_DAY, _BEFORE_DAY = 2e4, 8e4
 """Counts between these are spreadsheet days, from 1954 to 2119."""
 _UNIX_EPOCH_DAY, _DAY_SECONDS = 25569, 86400
@@ -199,17 +198,29 @@ class DateReader:
             self.order = _proven_order(text) or next(filter(None, later), None)
             cure = "may have the day or the month first; add --date-format day-first or month-first"
             first_bad(either & (a != b) & (self.order is None), text, cure)
-        year_first = a > 31
+        year_first = (a > 31) | _has_figures(parts["a"], 4)
         month_first = np.where(either, self.order == "month-first", parts["a"].str.isalpha())
         year = np.where(year_first, a, c)
-        century = np.where(year < _CENTURY_PIVOT, 2000, 1900)
-        year = np.where(year < 100, year + century, year)
+        written = parts["a"].where(year_first, parts["c"])
+        in_full = _has_figures(written, 4)
+        year = np.where(in_full, year, year + np.where(year < _CENTURY_PIVOT, 2000, 1900))
         month = np.where(month_first, a, b)
         day = np.where(year_first, c, np.where(month_first, b, a))
-        days = pd.to_datetime({"year": year, "month": month, "day": day}, errors="coerce")
-        plausible = (year > _AFTER_YEAR) & (year < _BEFORE_YEAR)
-        first_bad(days.isna().to_numpy() | ~plausible, text, _CURE)
-        return days
+        days = _calendar_days(year, month, day)
+        first_bad(np.isnat(days) | ~(in_full | _has_figures(written, 1, 2)), text, _CURE)
+        return pd.Series(days)
+
+
+def _has_figures(text: pd.Series, fewest: int, most: int | None = None) -> np.ndarray:
+    return text.str.fullmatch(rf"\d{{{fewest},{most or fewest}}}").to_numpy(bool)
+
+
+def _calendar_days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """Midnights, missing where there is no such day. pandas 2 could give only 1677 to 2262."""
+    months = np.nan_to_num(12 * (year - 1970) + month - 1).astype(int).astype("datetime64[M]")
+    days = months + np.nan_to_num(day - 1).astype(int).astype("timedelta64[D]")
+    real = (month >= 1) & (month <= 12) & (day >= 1) & (days.astype(months.dtype) == months)
+    return np.where(real, days, np.datetime64("NaT", "D")).astype("datetime64[us]")
 
 
 def _by_format(text: pa.Array, form: str, zone: tzinfo) -> pa.Array:
@@ -218,6 +229,12 @@ def _by_format(text: pa.Array, form: str, zone: tzinfo) -> pa.Array:
         found = pd.to_datetime(text.to_pandas(), format=form, errors="coerce", utc=zoned)
     except (ValueError, re.error) as error:
         raise UsageError(f"--date-format {form!r} is not valid: {error}") from error
+    found = found.dt.as_unit("us")
+    for row in np.flatnonzero(found.isna()):  # pandas 2 reads only the years 1677 to 2262.
+        try:
+            found.iloc[row] = datetime.strptime(text[row].as_py(), form)
+        except (ValueError, OverflowError):
+            break
     first_bad(found.isna().to_numpy(), text, f"does not match --date-format {form!r}")
     return pa.array(found).cast(STAMP, safe=False) if zoned else _localised(found, zone)
 
@@ -226,7 +243,7 @@ def _time_of_day(text: pa.Array, parts: pd.DataFrame) -> pd.TimedeltaIndex:
     hour, minute, second = np.nan_to_num([_figures(parts, n) for n in ("hour", "minute", "second")])
     first_bad((hour > 24) | (minute >= 60) | (second >= 61), text, _CURE)
     hour = np.where(parts["half"] == "", hour, hour % 12 + 12 * (parts["half"] == "p"))
-    return pd.to_timedelta(np.round(1e6 * (3600 * hour + 60 * minute + second)), "us")
+    return pd.to_timedelta(np.round(1e6 * (3600 * hour + 60 * minute + second)), "us").as_unit("us")
 
 
 def _in_own_zones(text: pa.Array, local: pd.Series, offsets: pd.Series, usual: tzinfo) -> pa.Array:
@@ -243,10 +260,14 @@ def _in_own_zones(text: pa.Array, local: pd.Series, offsets: pd.Series, usual: t
 
 
 def _localised(local: pd.Series, zone: tzinfo) -> pa.Array:
-    """Clock times as UTC. The hour that autumn repeats is taken as its first passing."""
-    summer = np.ones(len(local), bool)
-    aware = local.dt.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward")
-    return pa.array(aware.dt.tz_convert("UTC")).cast(STAMP, safe=False)
+    """Clock times as UTC. The hour that autumn repeats is taken as its first passing.
+
+    A placeholder is in no zone, and stays as it was written.
+    """
+    summer, odd = np.ones(len(local), bool), implausible(local)
+    aware = local.mask(odd).dt.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward")
+    shifted = pa.array(aware.dt.tz_convert("UTC")).cast(STAMP, safe=False)
+    return pc.if_else(odd, pa.array(local).cast(STAMP, safe=False), shifted)
 
 
 def _from_count(text: pa.Array, zone: tzinfo) -> pa.Array:
