@@ -30,6 +30,7 @@ _HOMES = {
     "trends": "fleet.trends",
     "report": "reporting.page",
     "compact": "store.compaction",
+    "verify": "fleet.verify",
     "run": "fleet.run_spec",
     "submit": "fleet.submission",
     "status": "fleet.submission",

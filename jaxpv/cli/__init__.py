@@ -18,7 +18,15 @@ TASKS = {
     "Find faults and ageing": ("check", "trends", "report"),
     "Model a module in any weather": ("calibrate", "datasheet", "predict", "array", "export"),
     "Study methods and cells": ("compare", "tune", "shaded-cell"),
-    "Run jobs, here or on a cluster": ("run", "compact", "submit", "status", "logs", "cancel"),
+    "Run jobs, here or on a cluster": (
+        "run",
+        "compact",
+        "verify",
+        "submit",
+        "status",
+        "logs",
+        "cancel",
+    ),
 }
 
 

@@ -7,7 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Generator, Sequence
 from contextlib import closing, suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from fnmatch import fnmatch
 from typing import Any
@@ -25,6 +25,8 @@ from ..store.journal import recover
 from ..store.key_sets import NO_KEYS
 from ..store.lease import Lease
 from ..store.ledger import Version
+from ..store.losses import describe
+from ..store.mending import Mending
 from ..store.ownership import FOR_FITS, refuse_clashes
 from ..store.runs import note_run
 from ..store.tables import Store
@@ -33,7 +35,7 @@ from ..version import __version__
 from .plan import Plan, Source, Unit, sources
 from .recognition import recognise
 from .resources import Resources
-from .summary import STATUSES, Summary
+from .summary import NAMED, STATUSES, Summary
 from .worker import Orders, Outcome, Worker
 
 _COUNTS = ("curves", *STATUSES, "already_stored", "added", "replaced", "removed")
@@ -55,7 +57,7 @@ class Job:
     ) -> None:
         self.inputs, self.fitting, self.overwrite = inputs, fitting, overwrite
         self.reading, self.resources = reading or ReadOptions(), resources or Resources()
-        self.store = Store(out) if out else None
+        self.store = Store(out, mending=True) if out else None
         self.summary = Summary(store=out)
         self.open_pieces: Counter[Source] = Counter()
         self.curves_read: Counter[Source] = Counter()
@@ -89,26 +91,51 @@ class Job:
     def _fill(self, store: Store, found: list[Source]) -> None:
         settings = self.fitting.recorded()
         refuse_clashes(store, FOR_FITS)
-        if not store.has_settings(settings):
+        checked = False
+        with suppress(StoreError):  # A cut part is dealt with under the lease.
+            checked = store.has_settings(settings)
+        if not checked:
             self._check_settings()  # Stored settings were checked once, and checking imports JAX.
         with Lease(store) as lease:
             recover(store, lease.check)
+            mending = Mending(store, lease.check)
+            mending.begin(deep=self.overwrite)
             if not self.overwrite:
                 store.check_settings(settings)
             run = {"run_id": uuid.uuid4().hex[:12], "started": datetime.now(UTC)}
             note_run(store, self._record(run, "running"), settings)
             try:
-                self._update(
-                    FitsWriter(store, settings, lease.check, self.overwrite, self._count), found
-                )
+                writer = FitsWriter(store, settings, lease.check, self.overwrite, self._count)
+                writer.refit = mending.refit
+                self._update(writer, found)
                 recover(store, lease.check)
+                self._take_stock(mending, self.overwrite and not writer.overwrite)
             except BaseException as error:
                 with suppress(StoreError):
                     recover(store, lease.check)
                     self.summary.errors.append(str(error) or type(error).__name__)
                     note_run(store, self._record(run, "failed"), settings)
                 raise
-            note_run(store, self._record(run, "partial" if self.failed else "done"), settings)
+            note_run(
+                store, self._record(run, "partial" if self.summary.errors else "done"), settings
+            )
+
+    def _take_stock(self, mending: Mending, overwritten: bool) -> None:
+        """List the store's parts, and report those that were lost."""
+        mending.inventory.note_job(self.fitting.recorded(), asdict(self._anchored_reading()))
+        lost = mending.end(overwritten)
+        self.summary.notes += mending.notes(lost)
+        if lost:
+            files = [record.version.file for record in mending.due]
+            hint = f" They came from {', '.join(files[:NAMED])}" + " and more" * (
+                len(files) > NAMED
+            )
+            self.summary.errors.append(describe(mending.store, lost) + f"{hint}." * bool(files))
+
+    def _anchored_reading(self) -> ReadOptions:
+        """The reading options, as they mean the same from any folder."""
+        joined = {name: absolute(getattr(self.reading, name)) for name in ("weather", "modules")}
+        return replace(self.reading, **joined)
 
     def _update(self, writer: FitsWriter, found: list[Source]) -> None:
         recognise(writer, found, self.joins)
@@ -165,10 +192,7 @@ class Job:
             self.open_pieces.update(piece.source for unit in planned for piece in unit.pieces)
             return planned
 
-        joined = {name: absolute(getattr(self.reading, name)) for name in ("weather", "modules")}
-        orders = Orders(
-            replace(self.reading, **joined), self.fitting, absolute(self.summary.store), known
-        )
+        orders = Orders(self._anchored_reading(), self.fitting, absolute(self.summary.store), known)
         if self.resources.ray:
             from .on_ray import run_on_ray
 

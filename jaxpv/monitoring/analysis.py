@@ -19,6 +19,7 @@ from .checks.sites import Fits, Runner, Sites, on_threads
 from .checks.stored import (
     Nameplate,
     chosen_nameplate,
+    code_digest,
     in_order,
     is_current,
     made_from,
@@ -166,6 +167,7 @@ def _record(
     """What findings are made from. `checks` holds the nameplate, so a digest of it does here."""
     return {
         **asdict(settings),
+        "code": code_digest(),
         "fits": store.fingerprint("fits"),
         "nameplate": hashlib.sha256(json.dumps(nameplate.record).encode()).hexdigest()[:16],
         "events": None if events is None else as_record(events),
@@ -180,6 +182,7 @@ def _stored(
     runner: Runner,
 ) -> Findings:
     refuse_clashes(store, ["checks", *TABLES])
+    store.clear_drafts()
     record = _record(store, settings, nameplate, events)
     found = _found(store, settings, nameplate, events, runner)
     for name in TABLES:
@@ -215,7 +218,7 @@ def current_findings(
     """The stored tables; found again first if the fits, or anything that is given, have changed.
 
     Without a nameplate, the store's last one is used. Without settings, so are its last settings
-    and events. Tables from a release that knew no soiling have another record, and are made again.
+    and events. Tables that other code made are made again.
     """
     last = store.settings(TABLES[-1])
     logged = None if events is None else read_events(events)

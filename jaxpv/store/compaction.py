@@ -7,6 +7,8 @@ from ..errors import StoreError
 from .journal import Change, recover
 from .kept_points import tidy_points
 from .lease import Lease
+from .losses import describe
+from .mending import Mending
 from .ownership import FOR_FITS, own_files, refuse_clashes
 from .parts import Part, end_to_end
 from .tables import Store
@@ -45,12 +47,14 @@ def compact(store: str | os.PathLike[str]) -> Compacted:
     Returns:
         The numbers of files `before` and `after`.
     """
-    opened = Store(store)
-    if not opened.files("fits"):
+    opened = Store(store, mending=True)
+    if not Store(store).files("fits"):
         raise StoreError(f"{opened.location} has no fits to compact. Check the store's name.")
     refuse_clashes(opened, FOR_FITS)
     with Lease(opened) as lease:
         recover(opened, lease.check)
+        mending = Mending(opened, lease.check)
+        mending.begin()
         writer = FitsWriter(opened, opened.settings("fits"), lease.check)
         writer.open()
         parts = writer.parts
@@ -62,4 +66,6 @@ def compact(store: str | os.PathLike[str]) -> Compacted:
             change.commit()
         if groups or len(own_files(opened, "_points")) > 1:
             tidy_points(opened, end_to_end(parts.stored, "keys"), FULL // 8)
+        if lost := mending.end():
+            raise StoreError(describe(opened, lost))
         return Compacted(before, len(parts.stored))

@@ -12,11 +12,12 @@ import pyarrow as pa
 
 from ..data.flags import flagged
 from ..data.native_form import floats
+from .inventory import strike_off
 from .key_sets import NO_KEYS, KeySet, among, ranks
+from .losses import UNEXPLAINED
 from .ownership import own_files
 from .tables import Store
 
-UNEXPLAINED = ("stepped", "poor_fit")
 MISFIT = 0.004
 """A fit that is off by this share of Isc, and by twice the curve's scatter, may hide a small step."""
 
@@ -63,5 +64,6 @@ def tidy_points(store: Store, keys: np.ndarray, most: int) -> None:
             held = []
     if held:
         write_points(store, pa.concat_tables(held))
+    strike_off(store, old)
     for file in old:
         store.remove(file)

@@ -12,7 +12,6 @@ and a writer that still has its deed knows that nobody has written in the meanti
 import json
 import os
 import random
-import socket
 import threading
 import time
 import uuid
@@ -20,9 +19,9 @@ from contextlib import suppress
 from types import TracebackType
 from typing import Any
 
-import psutil
 from pyarrow import fs
 
+from ..data.processes import has_ended, place
 from ..errors import StoreError
 from .ownership import has_own_name
 from .tables import Store
@@ -39,19 +38,16 @@ _TRIES = 4
 """To take a lease, as two writers that race may both give way."""
 
 
-def _place() -> str:
-    """Where process ids mean the same as here."""
-    namespace = "/proc/self/ns/pid"
-    return f"{socket.gethostname()} {os.readlink(namespace) if os.path.exists(namespace) else ''}"
+def _holder(content: bytes, age: float) -> dict[str, Any]:
+    """What a lease's file says. A live job writes its files whole, so a cut one has run out."""
+    with suppress(ValueError, TypeError, KeyError):
+        holder = dict(json.loads(content))
+        return holder | {"place": str(holder["place"]), "pid": int(holder["pid"]), "age": age}
+    return {"age": LIFE}
 
 
-def _dead(holder: dict[str, object]) -> bool:
-    if holder.get("place") != _place():
-        return False
-    try:
-        return psutil.Process(holder["pid"]).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
+def _dead(holder: dict[str, Any]) -> bool:
+    return holder["place"] == place() and has_ended(holder["pid"])
 
 
 def _clocks() -> tuple[float, float]:
@@ -119,7 +115,7 @@ class Lease:
         return max(ages) < _TRUSTED * LIFE
 
     def _write(self, file: str) -> None:
-        holder = {"place": _place(), "pid": os.getpid(), "deed": file == self.deed}
+        holder = {"place": place(), "pid": os.getpid(), "deed": file == self.deed}
         with self.store.writing(file, scratch="_leases") as stream:
             stream.write(json.dumps(holder).encode())
 
@@ -160,7 +156,7 @@ class Lease:
         while others := self._others():
             for holder in others.values():
                 if holder["age"] < LIFE and not _dead(holder):
-                    return f"process {holder['pid']} on {holder['place'].split()[0]}"
+                    return f"process {holder['pid']} on {holder['place'].partition(' ')[0]}"
             for file in [file for file, holder in others.items() if holder.get("deed")] or others:
                 self.store.remove(file)
         return None
@@ -175,10 +171,6 @@ class Lease:
         now = files.pop(self.pulse).mtime_ns
         for file, info in files.items():
             if file != self.deed and has_own_name(file) and info.extension == "json":
-                with (
-                    self.store.explaining("look for other jobs"),
-                    suppress(FileNotFoundError),
-                    self.store.system.open_input_stream(info.path) as stream,
-                ):
-                    others[file] = json.loads(stream.read()) | {"age": (now - info.mtime_ns) / 1e9}
+                with suppress(FileNotFoundError):
+                    others[file] = _holder(self.store.content(file), (now - info.mtime_ns) / 1e9)
         return others

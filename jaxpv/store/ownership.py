@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ..errors import StoreError
-from .tables import DERIVED, Store
+from .folder import DERIVED, Folder
 
 _DRAFT = r"\.[0-9a-f]{32}\.tmp"
 _NAMES = {
@@ -16,6 +16,8 @@ _NAMES = {
     "_leases": rf"[0-9a-f]{{32}}\.json|{_DRAFT}",
     "_points": r"[0-9a-f]{32}\.parquet",
     "_steps": r"steps\.parquet",
+    "_inventory": r"parts\.parquet",
+    "_damaged": r"[0-9a-f]{32}\.damaged",
     "_drafts": _DRAFT,
 }
 """The names that jaxpv gives its files in each of its folders."""
@@ -28,14 +30,26 @@ def has_own_name(path: str) -> bool:
     return folder in _NAMES and re.fullmatch(_NAMES[folder], name) is not None
 
 
-def _is_stamped(store: Store, file: str) -> bool:
+def _is_stamped(store: Folder, file: str) -> bool:
     try:
         return b"jaxpv" in (store.schema(file).metadata or {})
     except StoreError:
+        return is_cut_table(store, file)
+
+
+def _is_used(store: Folder) -> bool:
+    """Whether a job has written to this folder."""
+    return any(map(has_own_name, [*store.entries("fits"), *store.entries("_ledger")]))
+
+
+def is_cut_table(store: Folder, file: str) -> bool:
+    """Whether a file in a store is what a cut or a power failure leaves of a Parquet file."""
+    if not (store.is_damaged(file) and (file.startswith("runs/") or _is_used(store))):
         return False
+    return b"PAR1".startswith(store.content(file)[:4].rstrip(b"\0"))
 
 
-def is_own(store: Store, path: str) -> bool:
+def is_own(store: Folder, path: str) -> bool:
     """Whether jaxpv wrote what is at a path from the store's root.
 
     A user could well have a `rates/rates.parquet` too, so such a file must bear our stamp.
@@ -47,12 +61,12 @@ def is_own(store: Store, path: str) -> bool:
     return path == "report.html"
 
 
-def own_files(store: Store, folder: str) -> list[str]:
+def own_files(store: Folder, folder: str) -> list[str]:
     """jaxpv's files in a folder."""
     return [file for file in store.entries(folder) if is_own(store, file)]
 
 
-def refuse_clashes(store: Store, folders: Sequence[str]) -> None:
+def refuse_clashes(store: Folder, folders: Sequence[str]) -> None:
     """Refuse to write to folders in which readers would take a user's files for jaxpv's.
 
     A folder that is not yet a store must be free for every table, so that no later command fails.
@@ -70,7 +84,7 @@ def refuse_clashes(store: Store, folders: Sequence[str]) -> None:
                 raise _clash(store, folder, file)
 
 
-def _clash(store: Store, folder: str, file: str) -> StoreError:
+def _clash(store: Folder, folder: str, file: str) -> StoreError:
     return StoreError(
         f"{store.location} holds {file}, which jaxpv did not write, and a store needs the name "
         f"{folder} for itself. Nothing was changed. Move it away, or give --out a folder of its own."

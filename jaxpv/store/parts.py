@@ -4,7 +4,6 @@ New rows go into new files. A file is rewritten only to correct or remove a row,
 A correction goes into the file of the row that it replaces, so a reader sees one or the other.
 """
 
-import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -16,7 +15,8 @@ import pyarrow as pa
 from ..data.native_form import put
 from .claims import hash_labels
 from .columns import KEYS, holding, own_columns, portable, under
-from .journal import Change
+from .folder import digest
+from .journal import Change, overtaken
 from .key_sets import NO_KEYS, among
 from .tables import FORMAT_VERSION, Store, following, stamp_of
 
@@ -50,11 +50,6 @@ class Rows(NamedTuple):
 
 
 NO_ROWS = Rows([], np.zeros(0, int), NO_KEYS, np.zeros(0, int))
-
-
-def digest(files: Iterable[str]) -> str:
-    """Text that changes when a file of `fits` comes or goes."""
-    return hashlib.sha256(repr(sorted(files)).encode()).hexdigest()[:16]
 
 
 def end_to_end(parts: Iterable[Part], field: str) -> np.ndarray:
@@ -121,6 +116,7 @@ class Parts:
             return False
         self.schema = staged.schema
         self.stored.append(replace(staged, file=self._next_file()))
+        change.expect_none(self.stored[-1].file)
         change.move(staged.file, self.stored[-1].file)
         return True
 
@@ -165,6 +161,8 @@ class Parts:
         # Readers take the first file's columns for those of all, so it gains them last.
         for number, part in reversed(list(enumerate(self.stored))):
             arriving, stays = by_home[edges[number] : edges[number + 1]], staying[number]
+            if len(arriving) or outdate or not stays.all() or part.schema != self.schema:
+                self._expect(change, part)
             if len(arriving) or outdate:
                 labels = np.full_like(part.labels, OUTDATED) if outdate else part.labels
                 own = with_hashes(read(part), part.keys, labels).filter(stays)
@@ -178,7 +176,8 @@ class Parts:
                 after += self._write(change, part.file, read(part).filter(stays), part, stays)
         last, self.stored = self._next_file(), after[::-1]
         for fits in gathered(by_home[: edges[0]]):
-            self.stored += self._write(change, max(last, self._next_file()), fits)
+            change.expect_none(file := max(last, self._next_file()))
+            self.stored += self._write(change, file, fits)
 
     def merge(self, change: Change, groups: list[list[Part]]) -> None:
         """Put the rows of each group of stored parts into the last of them."""
@@ -186,12 +185,22 @@ class Parts:
         self.stored = [part for part in self.stored if part not in grouped]
         self.apply(change, NO_ROWS, NO_KEYS, lambda fits: None)
         for group in groups:
+            for part in group:
+                self._expect(change, part)
             tables = (with_hashes(self.store.read(p.file), p.keys, p.labels) for p in group)
             fits = pa.concat_tables(under(table, self.schema) for table in tables)
             self.stored += self._write(change, group[-1].file, fits)
             for part in group[:-1]:
                 change.delete(part.file)
         self.stored.sort(key=lambda part: part.file)
+
+    def _expect(self, change: Change, part: Part) -> None:
+        """Make sure that a part about to be rewritten has no rows that this job does not know."""
+        change.expect(part.file)
+        now = self.store.read(part.file, KEYS)
+        same = np.array_equal(unsigned(now["curve_key"]), part.keys)
+        if not (same and (part.format == 1 or (unsigned(now["curve_slot"]) == part.labels).all())):
+            raise overtaken(self.store, part.file)
 
     def _write(
         self,

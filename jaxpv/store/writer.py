@@ -30,6 +30,7 @@ class FitsWriter:
 
     Attributes:
         published: Is told of each table of new rows, but for the staged files that are taken whole.
+        refit: The keys of stored rows whose curves are to be fitted all the same.
         replaced, removed: How many stored rows have gone, with and without another in their place.
     """
 
@@ -52,6 +53,7 @@ class FitsWriter:
         self._revise = Reviser(store, self.ledger, self.given)
         self.replaced = self.removed = 0
         self.opened = False
+        self.refit = NO_KEYS
         if self.ledger.parts != digest(files):
             self.open()
 
@@ -103,7 +105,12 @@ class FitsWriter:
     def known(self) -> np.ndarray:
         """The sorted `contents` of the rows that need no fit."""
         self.open()
-        return NO_KEYS if self.overwrite else np.sort(stored_contents(self.parts.stored))
+        if self.overwrite:
+            return NO_KEYS
+        known = stored_contents(self.parts.stored)
+        if len(self.refit):
+            known = known[~np.isin(end_to_end(self.parts.stored, "keys"), self.refit)]
+        return np.sort(known)
 
     def notes(self) -> list[str]:
         """What a user should know of the store after this job."""

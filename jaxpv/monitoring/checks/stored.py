@@ -1,8 +1,11 @@
 """A store's `checks`: in the order of the fits, with a record of what they were made from."""
 
+import hashlib
 import json
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import chain
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -14,6 +17,7 @@ from ...data.spill import Spill
 from ...prediction.model_tables import Source
 from ...runtime.device import check_choices
 from ...store.tables import Store, stamped
+from ...version import __version__
 from . import sites
 
 
@@ -39,9 +43,23 @@ def chosen_nameplate(given: Source | None, device: str, store: Store | None = No
     return Nameplate(read_nameplates(pd.DataFrame(last).assign(status="ok"), device), last)
 
 
+@cache
+def code_digest() -> str:
+    """Text that changes with jaxpv's code, which its version number may not."""
+    found = hashlib.sha256(__version__.encode())
+    for file in sorted(Path(__file__).parents[2].rglob("*.py")):
+        found.update(file.read_bytes())
+    return found.hexdigest()[:16]
+
+
 def made_from(store: Store, nameplate: Nameplate, steps: bool) -> dict[str, Any]:
     """The record for checks that are made now, with or without fits of the curves' steps."""
-    return {"fits": store.fingerprint("fits"), "nameplate": nameplate.record, "steps": steps}
+    return {
+        "fits": store.fingerprint("fits"),
+        "code": code_digest(),
+        "nameplate": nameplate.record,
+        "steps": steps,
+    }
 
 
 def is_current(store: Store, wanted: dict[str, Any]) -> bool:
@@ -60,6 +78,7 @@ def in_order(bundles: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
 
 def write_checks(store: Store, stretches: Iterator[pa.Table], record: dict[str, Any]) -> None:
     """Replace the table with what `in_order` gives."""
+    store.clear_drafts()
     first = stamped(next(stretches), record)
     with (
         store.writing("checks/checks.parquet") as stream,
