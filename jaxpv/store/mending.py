@@ -81,6 +81,7 @@ class Mending:
             [file for file in self._own(folder) if file not in cut]
             for folder in ("fits", "_points")
         )
+        fresh = self.found.keys() - inventory.lost.keys()
         for file, rows in self.found.items():
             if file.startswith("fits/"):
                 inventory.entries.pop(file, None)
@@ -89,7 +90,7 @@ class Mending:
                 keys = without_points(store, fits, points)
                 inventory.entries[file] = Entry(0, len(keys), keys.tobytes())
         known = len(rowless(loaded_ledger(store), keys_in(store, fits)))
-        if inventory.lost and not (known or inventory.rows_wanted):
+        if fresh & inventory.lost.keys() and not (known or inventory.rows_wanted):
             inventory.rows_wanted = rows_in(store, fits) + sum(inventory.lost.values())
         self.guard()
         inventory.save()

@@ -15,6 +15,7 @@ from .losses import describe, find_losses, refuse_doubles
 from .ownership import has_own_name, is_cut_table
 
 __all__ = ["DERIVED", "FORMAT_VERSION", "Store", "following", "stamp_of", "stamped"]
+_GIVE_AGAIN = " It held the record of any nameplate, events or thresholds, so give those again."
 _LOOKS = 3
 """A part may seem lost just as a job changes it, so a reader looks this often before it says so."""
 
@@ -40,10 +41,9 @@ class Store(Folder):
         if folder in (*DERIVED, "runs", "_steps"):
             for file in [f for f in files if has_own_name(f) and is_cut_table(self, f)]:
                 del files[file]
+                cure = _GIVE_AGAIN * (folder in ("checks", "modules"))
                 warnings.warn(
-                    f"{self.location}/{file} is damaged, so it is made afresh. Give any nameplate, "
-                    "events and thresholds again, as the store may have lost its record of them.",
-                    stacklevel=1,
+                    f"{self.location}/{file} is damaged, so it is made afresh.{cure}", stacklevel=1
                 )
         return files
 

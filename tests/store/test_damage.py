@@ -100,6 +100,7 @@ def test_a_repair_finds_a_flipped_byte_and_refits_with_the_options_of_the_time(c
     assert pd.read_parquet("store/fits")["i_sc"].tolist() == pytest.approx(before["i_sc"].tolist())
 
 
+@pytest.mark.exhaustive
 def test_a_repair_that_is_killed_at_any_write_forgets_no_loss(cli, filled):
     cut(f"store/{FIRST}")
     shutil.move("store", "harmed")
@@ -254,12 +255,22 @@ def test_a_killed_job_s_draft_is_cleared_and_a_live_one_is_not(cli, filled):
 
 
 def test_a_store_works_where_files_cannot_be_moved(cli, monkeypatch):
-    class Flat(fs.FSSpecHandler):
-        def move(self, source, to):
-            raise NotImplementedError("Move needs a hierarchical namespace")
+    def refuse(handler, source, to):
+        raise NotImplementedError("Move needs a hierarchical namespace")
 
-    local = pytest.importorskip("fsspec").filesystem("file", auto_mkdir=True)
-    system = fs.PyFileSystem(Flat(local))
+    def passed_on(name):
+        def method(handler, *arguments):
+            if name in ("copy_file", "open_output_stream"):
+                Path(arguments[name == "copy_file"]).parent.mkdir(parents=True, exist_ok=True)
+            return getattr(fs.LocalFileSystem(), name.removesuffix("_selector"))(
+                *arguments[: 2 if name == "copy_file" else 1]
+            )
+
+        return method
+
+    methods = {name: passed_on(name) for name in fs.FileSystemHandler.__abstractmethods__}
+    own = {"move": refuse, "get_type_name": lambda handler: "flat"}
+    system = fs.PyFileSystem(type("Flat", (fs.FileSystemHandler,), methods | own)())
     monkeypatch.setattr(folder, "resolve", lambda place: (system, os.path.abspath(place)))
     for seed, names in enumerate(("abc", "de")):
         deliver(f"in/{seed}.parquet", names, seed)
