@@ -138,7 +138,7 @@ def as_journalled(
         files = Folder.listing(store, "fits")
         if (after := read_journal(store)) == steps:
             break
-    waiting = {}
+    waiting: dict[str, str] = {}
     for file, to, _ in steps or ():
         if to is None:
             files.pop(file, None)
