@@ -1,4 +1,5 @@
 import os
+from collections import defaultdict
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -52,6 +53,12 @@ def shared():
         reason = f"no public test data at {folder}; set JAXPV_TEST_DATA"
         pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
     return folder
+
+
+@pytest.fixture
+def nothing_to_borrow(monkeypatch):
+    """Give small tables the shapes that they have in a new process, and so the same last digits."""
+    monkeypatch.setattr("jaxpv.fitting.chunk_shapes._IN_USE", defaultdict(dict))
 
 
 @pytest.fixture

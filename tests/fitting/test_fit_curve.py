@@ -40,7 +40,7 @@ SLOW = {
 @pytest.mark.parametrize(
     "case", [*CASES, *(pytest.param(case, marks=pytest.mark.exhaustive) for case in SLOW)]
 )
-def test_it_gives_the_row_of_fit(case):
+def test_it_gives_the_row_of_fit(case, nothing_to_borrow):
     voltage, current, settings = (CASES | SLOW)[case]
     table = jaxpv.fit(pd.DataFrame({"voltage": [voltage], "current": [current]}), **settings)
     found, row = jaxpv.fit_curve(voltage, current, **settings), table.iloc[0]

@@ -1,13 +1,10 @@
 """A new table compiles nothing, whatever its curves' lengths within a padded width."""
 
-from collections import defaultdict
-
 import jax
 import pandas as pd
 import pytest
 
 import jaxpv
-from jaxpv.fitting import chunk_shapes
 from jaxpv.runtime import kernel_cache
 from tests.support import SQ175, make_curves, model_table
 
@@ -37,8 +34,7 @@ def compiled(monkeypatch):
     ("options", "counts"),
     [({}, [1, 2, 17, 64]), ({}, [65, 1, 18, 1000]), ({"method": "de"}, [1, 2, 17, 20])],
 )
-def test_a_fit_of_a_new_table(compiled, monkeypatch, options, counts):
-    monkeypatch.setattr(chunk_shapes, "_IN_USE", defaultdict(dict))
+def test_a_fit_of_a_new_table(compiled, nothing_to_borrow, options, counts):
     jaxpv.fit(make_curves(count=counts[0], noise=0.002), **options)
     compiled.clear()
     for count, points in zip(counts, [33, 47, 63, 64], strict=True):
@@ -47,8 +43,7 @@ def test_a_fit_of_a_new_table(compiled, monkeypatch, options, counts):
     assert compiled == []
 
 
-def test_small_tables_share_a_program_whatever_their_curves_lengths(compiled, monkeypatch):
-    monkeypatch.setattr(chunk_shapes, "_IN_USE", defaultdict(dict))
+def test_small_tables_share_a_program_whatever_their_curves_lengths(compiled, nothing_to_borrow):
     jaxpv.fit(make_curves(points=20, noise=0.002))
     compiled.clear()
     for count, points in [(3, 60), (20, 100), (40, 200), (5, 250)]:
