@@ -12,7 +12,7 @@ from .key_sets import NO_KEYS, among, ranks
 from .ledger import BEGUN, DONE, NO_CLAIMS, Ledger, Record, Version
 from .lookups import NO_LOOKUPS
 from .moves import moved_from, release
-from .revisions import revise
+from .revisions import Revision, revise
 from .samples import Sample, after_tail, has_grown
 from .tables import Store
 
@@ -73,7 +73,7 @@ class _NewVersions:
         return keys[order], np.repeat(np.arange(len(each)), [len(one) for one in each])[order]
 
     def half_written(self, record: Record, reading: Reading) -> np.ndarray:
-        """Which of a file's earlier claims cannot have left it, as their bytes are still there.
+        """Which of a file's earlier claims cannot have left it, as it was only written on.
 
         All are, if the file has only grown. If it has also lost its start, its last curve may be.
         A log may have been finished and then renamed, so a file with its other curves counts too.
@@ -90,11 +90,14 @@ class _NewVersions:
         last_kept = keys[among(keys, all_keys)][-1:]
         others = [self.readings[k] for k in numbers[np.searchsorted(all_keys, last_kept)]]
         last = np.flatnonzero(present)[-1]
+        # The stump of a line gives a curve of a point or two, which is blank.
+        blank = has(record.claims, BLANK)[last]
+        found[last] = blank and sample.is_cut(reading.sample)
         for location in {one.location for one in (reading, *others)}:
             following = after_tail(location, sample).lstrip(b"\0")
             mid_line = not sample.ends_a_line() and following[:1] not in b"\r\n"
             # Whole lines of a dead channel may well be those of another.
-            found[last] |= mid_line or bool(following and not has(record.claims, BLANK)[last])
+            found[last] |= mid_line or bool(following and not blank)
         return found
 
 
@@ -123,20 +126,13 @@ class Reviser:
         forebears = moved_from(records, new_files, self.given, self.ledger.store_path)
         versions = _NewVersions(readings, sound)
         for reading in readings:
-            new, olds, misread = sound[reading.origin], [NO_CLAIMS], [np.zeros(0, bool)]
-            half_written = [np.zeros(0, bool)]
+            new, earlier = sound[reading.origin], []
             for origin in (reading.origin, *forebears.get(reading.origin, ())):
                 record = records.pop(origin, None)
                 before[origin] = record.claims if record else NO_CLAIMS
                 if record and not (record.stage == BEGUN and record.version == reading.version):
-                    olds.append(record.claims)
-                    misread.append(~has(record.claims, LEFT) & self._same_bytes(record, reading))
-                    half_written.append(versions.half_written(record, reading))
-            old = np.concatenate(olds)
-            once = ranks(old["key"]) == 0
-            revision = revise(
-                old[once], new, np.concatenate(misread)[once], np.concatenate(half_written)[once]
-            )
+                    earlier.append(record)
+            revision = self._revision(earlier, reading, versions)
             corrected.append(revision.corrected)
             corrections.append(revision.corrections)
             claims = new if overwrite else revision.claims
@@ -153,6 +149,22 @@ class Reviser:
             )
         release(records, before, set(sound))
         return np.concatenate(corrected), np.concatenate(corrections)
+
+    def _revision(
+        self, earlier: list[Record], reading: Reading, versions: _NewVersions
+    ) -> Revision:
+        """Compare a file with its `earlier` records: its own, and those that it was moved from."""
+        new = versions.claims[reading.origin]
+        if not earlier:
+            return Revision(new, NO_KEYS, NO_KEYS)
+        old = np.concatenate([record.claims for record in earlier])
+        misread = np.concatenate(
+            [~has(record.claims, LEFT) & self._same_bytes(record, reading) for record in earlier]
+        )
+        half_written = np.concatenate([versions.half_written(one, reading) for one in earlier])
+        is_cut = reading.sample.is_cut(earlier[0].sample())
+        once = ranks(old["key"]) == 0
+        return revise(old[once], new, misread[once], half_written[once], is_cut)
 
     @cached_property
     def _format_1_counts(self) -> dict[str, int]:

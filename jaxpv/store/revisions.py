@@ -1,7 +1,13 @@
 """Which curves of a file's new version correct which of its earlier ones.
 
-An earlier curve that the file no longer has was either corrected, and loses its row, or has left
-the file, and keeps it. The whole of both versions is compared, so order and batches do not matter.
+**The rule.** An earlier curve that the file no longer has meets one of three ends:
+
+1. It was *corrected*: a new curve has the same sweep, or else the same id, module and time. The new
+   row replaces its row. Each new curve corrects one earlier curve at most.
+2. It *never was*: its bytes are still there, and were misread or only half written. Its row goes.
+3. Otherwise it has *left* the file, as curves leave a rolling log. Its row stays.
+
+The whole of both versions is compared, so batches do not matter.
 """
 
 from collections.abc import Iterator
@@ -21,115 +27,127 @@ class Revision(NamedTuple):
     corrections: np.ndarray
 
 
-Rule = tuple[np.ndarray, np.ndarray, np.ndarray | bool, np.ndarray | bool]
-"""A signature for each old and each new claim, and which of each may be paired by it."""
+class Match(NamedTuple):
+    """One way to pair curves: an eligible old and an eligible new one that have equal hashes."""
+
+    old_hashes: np.ndarray
+    new_hashes: np.ndarray
+    old_eligible: np.ndarray | bool
+    new_eligible: np.ndarray | bool
 
 
-def _signature(claims: np.ndarray, *fields: str) -> np.ndarray:
+def _hash_of(claims: np.ndarray, *fields: str) -> np.ndarray:
     found = np.zeros(len(claims), np.uint64)
     for field in fields:
         found = both(found, claims[field])
     return found
 
 
-def _same_points(old: np.ndarray, new: np.ndarray) -> Iterator[Rule]:
-    """A sweep is never measured twice alike. So equal points are one curve, unless both its id and
-    its time say otherwise. A claim that was adopted from a row knows only its exact points."""
+def _matches_by_sweep(old: np.ndarray, new: np.ndarray) -> Iterator[Match]:
+    """Equal points are one curve, unless both its id and its time say otherwise. Surest first.
+
+    No sweep is measured twice alike. A claim that was adopted from a row knows only its exact points.
+    """
     adopted = has(old, ADOPTED)
     if adopted.any():
         old, second_guess = old.copy(), adopted & among(old["shape"], np.sort(new["points"]))
         old["points"][second_guess] = old["shape"][second_guess]
-    for look, olds in (("shape", ~adopted), ("points", adopted)):
-        news = ~has(new, BLANK) | (look == "shape")
-        for fields, old_may, new_may in (
-            (("name", "place"), olds, True),
-            (("name",), olds, news),
-            ((), olds & ~has(old, NAMED), news),
-            ((), olds, news & ~has(new, NAMED)),
-            (("place",), olds & has(old, TIMED), news),
+    for sweep, olds, news in (("shape", ~adopted, True), ("points", adopted, ~has(new, BLANK))):
+        for also_equal, old_eligible, new_eligible in (
+            (("name", "place"), olds, True),  # The unit, the weather or another column changed.
+            (("name",), olds, news),  # The module or the time did.
+            ((), olds & ~has(old, NAMED), news),  # It had no id.
+            ((), olds, news & ~has(new, NAMED)),  # It has none now.
+            (("place",), olds & has(old, TIMED), news),  # Only the id changed.
         ):
-            if old_may.any():
-                yield (
-                    _signature(old, look, *fields),
-                    _signature(new, look, *fields),
-                    old_may,
-                    new_may,
-                )
+            if old_eligible.any():
+                hashes = _hash_of(old, sweep, *also_equal), _hash_of(new, sweep, *also_equal)
+                yield Match(*hashes, old_eligible, new_eligible)
 
 
-def _same_slot(old: np.ndarray, new: np.ndarray) -> Iterator[Rule]:
-    """Other points under the same id, or at the same time, are a correction.
+def _hash_with_position(claims: np.ndarray, *fields: str) -> tuple[np.ndarray, np.ndarray]:
+    """A hash of some fields and of "the k-th of n curves that share them"; and where n is 1."""
+    shared = _hash_of(claims, *fields)
+    group = shared + has(claims, LEFT)
+    sharing = counts(group)
+    return both(both(shared, sharing), ranks(group)), sharing == 1
 
-    Where several curves share those, their other columns and their turn among as many must agree.
+
+def _matches_by_id_or_time(old: np.ndarray, new: np.ndarray) -> Iterator[Match]:
+    """Other points under the same id, module and time are a correction. Surest first.
+
+    Where several curves share those, their other columns and their position must agree too.
     A time alone names no curve, so with neither id nor module the other columns must always agree.
     """
-
-    def turns(claims: np.ndarray, *fields: str) -> tuple[np.ndarray, np.ndarray]:
-        slot = _signature(claims, *fields)
-        group = slot + has(claims, LEFT)
-        sharing = counts(group)
-        return both(both(slot, sharing), ranks(group)), sharing == 1
-
-    old_timed, new_timed = (has(claims, TIMED) & ~has(claims, NAMED) for claims in (old, new))
-    for fields, old_may, new_may in (
+    old_time_only, new_time_only = (has(one, TIMED) & ~has(one, NAMED) for one in (old, new))
+    for equal, old_eligible, new_eligible in (
         (("name", "place"), True, True),
-        (("place",), old_timed, new_timed),
+        (("place",), old_time_only, new_time_only),
     ):
-        yield turns(old, *fields, "labels")[0], turns(new, *fields, "labels")[0], old_may, new_may
-        (before, alone), (after, _) = turns(old, *fields), turns(new, *fields)
-        yield before, after, alone & old_may & has(old, NAMED | MOUNTED), new_may
+        before, after = (_hash_with_position(one, *equal, "labels")[0] for one in (old, new))
+        yield Match(before, after, old_eligible, new_eligible)
+        (before, alone), (after, _) = (_hash_with_position(one, *equal) for one in (old, new))
+        yield Match(before, after, alone & old_eligible & has(old, NAMED | MOUNTED), new_eligible)
 
 
-def _vacated(old: np.ndarray, new: np.ndarray, fresh: np.ndarray) -> np.ndarray:
-    """The new claims that are `fresh`, or blank and on a key whose earlier curve has moved on.
+def _with_shifted_dead_channels(old: np.ndarray, new: np.ndarray, added: np.ndarray) -> np.ndarray:
+    """The new claims that are `added`, or are dead channels on a key whose earlier curve has moved.
 
-    Corrected times may put each dead channel on the key of the next, in a chain that ends on a
-    fresh key. If it ends on none, a dead channel has left the file and the rest have closed up.
+    Corrected times may put each dead channel on the key of the next, in a chain that ends on an
+    added key. If it ends on none, a dead channel has left the file and the rest have closed up.
     """
-    rows = np.flatnonzero(has(new, BLANK) & ~fresh)
+    rows = np.flatnonzero(has(new, BLANK) & ~added)
     shapes = (both(claims["shape"], ranks(claims["shape"])) for claims in (old, new))
-    onward = np.r_[np.arange(len(new)), -1]
-    onward[rows] = find(*shapes)[find(new["key"][rows], old["key"])]
-    for _ in range(len(rows).bit_length()):
-        onward = onward[onward]
-    return np.r_[fresh, False][onward[:-1]]
+    chain_end = np.r_[np.arange(len(new)), -1]
+    chain_end[rows] = find(*shapes)[find(new["key"][rows], old["key"])]
+    for _ in range(len(rows).bit_length()):  # Each round doubles the links that were followed.
+        chain_end = chain_end[chain_end]
+    return np.r_[added, False][chain_end[:-1]]
 
 
-def _partners(old: np.ndarray, new: np.ndarray, gone: np.ndarray) -> np.ndarray:
-    """For each old claim that is `gone`, the place of the new one that corrects it, or −1."""
-    partner, fresh = np.full(len(old), -1), ~among(new["key"], np.sort(old["key"]))
+def _corrections(old: np.ndarray, new: np.ndarray, gone: np.ndarray) -> np.ndarray:
+    """For each old claim that is `gone`, the index of the new one that corrects it, or −1."""
+    correction, added = np.full(len(old), -1), ~among(new["key"], np.sort(old["key"]))
 
-    def pair(rules: Iterator[Rule], free: np.ndarray) -> None:
-        for before, after, old_may, new_may in rules:
-            olds = np.flatnonzero(gone & (partner < 0) & old_may)
-            news = np.flatnonzero(free & new_may)
-            before, after = (both(s, ranks(s)) for s in (before[olds], after[news]))
-            found = find(before, after)
-            partner[olds[found >= 0]] = taken = news[found[found >= 0]]
-            free[taken] = fresh[taken] = False
-            if not (gone & (partner < 0)).any():
+    def pair(matches: Iterator[Match], unpaired: np.ndarray) -> None:
+        for match in matches:
+            olds = np.flatnonzero(gone & (correction < 0) & match.old_eligible)
+            news = np.flatnonzero(unpaired & match.new_eligible)
+            # Among equal hashes, the first pairs with the first, and so on.
+            hashes = match.old_hashes[olds], match.new_hashes[news]
+            found = find(*(both(side, ranks(side)) for side in hashes))
+            correction[olds[found >= 0]] = paired = news[found[found >= 0]]
+            unpaired[paired] = added[paired] = False
+            if not (gone & (correction < 0)).any():
                 return
 
-    pair(_same_points(old, new), _vacated(old, new, fresh))
-    pair(_same_slot(old, new), fresh)
-    return partner
+    pair(_matches_by_sweep(old, new), _with_shifted_dead_channels(old, new, added))
+    pair(_matches_by_id_or_time(old, new), added)
+    return correction
 
 
 def revise(
-    old: np.ndarray, new: np.ndarray, misread: np.ndarray, half_written: np.ndarray
+    old: np.ndarray, new: np.ndarray, misread: np.ndarray, half_written: np.ndarray, is_cut: bool
 ) -> Revision:
     """Compare a file's earlier claims with those of its new version.
 
     Args:
-        misread: The old claims that came from the very same bytes, and so cannot have left them.
-        half_written: Those whose bytes are still there, and have since been written on from.
+        misread: The old claims that came from the very same bytes, under other options.
+        half_written: Those whose bytes are still there, and now have more after them.
+        is_cut: Whether the new version stops within a line, though the old one did not.
     """
     gone = ~among(old["key"], np.sort(new["key"])) if len(old) else np.zeros(0, bool)
     if not gone.any():
         return Revision(new, old["key"][:0], new["key"][:0])
     # Bytes that have not changed bring no news of curves that left them earlier.
-    partner = _partners(old, new, gone & misread if misread.any() else gone)
-    left = old[gone & (partner < 0) & ~misread & ~half_written]
+    correction = _corrections(old, new, gone & misread if misread.any() else gone)
+    if is_cut and len(new):
+        # Half of the id M14 is no correction of an M1 that has rolled out of the file's start.
+        rolled_out = has(old, LEFT) | (np.cumsum(~gone) == 0) & ~gone.all()
+        other_sweep = old["shape"] != new["shape"][-1]
+        correction[(correction == len(new) - 1) & rolled_out & other_sweep] = -1
+    corrected = correction >= 0
+    left = old[gone & ~corrected & ~misread & ~half_written]
     left["flags"] |= LEFT
-    paired = partner >= 0
-    return Revision(np.concatenate([new, left]), old["key"][paired], new["key"][partner[paired]])
+    claims = np.concatenate([new, left])
+    return Revision(claims, old["key"][corrected], new["key"][correction[corrected]])

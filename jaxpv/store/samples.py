@@ -36,6 +36,10 @@ class Sample(NamedTuple):
         """Whether the tail does, in any encoding."""
         return self.tail.rstrip(b"\0").endswith((b"\n", b"\r"))
 
+    def is_cut(self, other: "Sample") -> bool:
+        """Whether a text stops within a line, though another version of it does not."""
+        return bool(self.tail) and not self.ends_a_line() and other.ends_a_line()
+
 
 def _sample(file: pa.NativeFile, size: int) -> Sample:
     """The sample of a file's first `size` bytes."""

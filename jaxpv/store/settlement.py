@@ -1,4 +1,11 @@
-"""From the files' claims to the rows that must come and go."""
+"""From the files' claims to the rows that must come and go.
+
+**The rule.** The store has one row for each curve that some file claims, and no other row. If files
+disagree on a curve's other columns, one that still has the curve comes before one that it has left,
+and then the first by name. The row is that of the first claim for which there is a fit, stored or
+staged. If the very first has none, its file is read again. A row that replaces another goes into
+that row's part, so that a reader sees one of the two.
+"""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -31,20 +38,32 @@ def stored_contents(parts: Iterable[Part]) -> np.ndarray:
     return np.concatenate([NO_KEYS, *(both(part.keys, part.labels) for part in parts)])
 
 
-def _by_preference(
+def _claims_in_order(
     records: Mapping[int, Record], keys: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The claims on some sorted keys, and whose each is.
-
-    Where files disagree on a curve's other columns, the first by name that still has it is believed.
-    """
-    chosen, owners = [np.zeros(0, CLAIM)], [NO_KEYS]
+    """The claims on some sorted keys, in the rule's order, and the origin of each one's file."""
+    chosen, origins = [np.zeros(0, CLAIM)], [NO_KEYS]
     for origin, record in sorted(records.items(), key=lambda item: item[1].version.file):
         chosen.append(record.claims[among(record.claims["key"], keys)])
-        owners.append(np.full(len(chosen[-1]), origin, np.uint64))
+        origins.append(np.full(len(chosen[-1]), origin, np.uint64))
     claims = np.concatenate(chosen)
     order = np.argsort(has(claims, LEFT), kind="stable")
-    return claims[order], np.concatenate(owners)[order]
+    return claims[order], np.concatenate(origins)[order]
+
+
+def _target_parts(
+    stored: list[Part],
+    new_keys: np.ndarray,
+    removed: np.ndarray,
+    corrections: tuple[np.ndarray, np.ndarray],
+) -> np.ndarray:
+    """For each new row, the part of the row that has its key or that it corrects, or −1."""
+    keys = end_to_end(stored, "keys")
+    given_up, successors = (side[among(corrections[0], removed)] for side in corrections)
+    replaced, correction = find(new_keys, keys), find(new_keys, successors)
+    corrects = (replaced < 0) & (correction >= 0)
+    replaced[corrects] = find(given_up[correction[corrects]], keys)
+    return np.where(replaced >= 0, part_numbers(stored, replaced), -1)
 
 
 def settle(
@@ -52,45 +71,44 @@ def settle(
     in_doubt: np.ndarray,
     stored: list[Part],
     staged: list[Part],
-    bringers: np.ndarray,
+    staged_origins: np.ndarray,
     corrections: tuple[np.ndarray, np.ndarray],
     overwrite: bool,
 ) -> Settlement:
     """Give each key `in_doubt` the row that its claims want, or none if it has no claim.
 
     Args:
-        bringers: The origin of each staged row.
+        staged_origins: The source file of each staged row.
         corrections: Keys that files have given up, and the keys that take their places.
         overwrite: Whether any staged row is to be preferred to a stored one.
     """
-    claims, owners = _by_preference(records, in_doubt)
-    keys = end_to_end(stored, "keys")
+    claims, origins = _claims_in_order(records, in_doubt)
     parts = staged if overwrite else [*staged, *stored]
-    # A repeat of a curve is a copy of that curve's row.
+
+    # Find a fit for each claim: its own file's if there is one. A repeat copies its curve's row.
     wanted = both(claims["key"] - claims["repeat"], claims["labels"])
-    own = find(both(wanted, owners), both(stored_contents(staged), bringers))
-    places = np.where(own >= 0, own, find(wanted, stored_contents(parts)))
-    in_place = among(contents(claims), NO_KEYS if overwrite else np.sort(stored_contents(stored)))
-    at_hand = in_place | (places >= 0)
-    unserved = (ranks(claims["key"]) == 0) & ~at_hand & ~has(claims, LEFT)
-    winners = np.flatnonzero(at_hand)[ranks(claims["key"][at_hand]) == 0]
-    coming = winners[~in_place[winners]]
-    coming = coming[np.argsort(places[coming], kind="stable")]
-    new_keys = claims["key"][coming]
+    own_fit = find(both(wanted, origins), both(stored_contents(staged), staged_origins))
+    fit = np.where(own_fit >= 0, own_fit, find(wanted, stored_contents(parts)))
+    is_stored = among(contents(claims), NO_KEYS if overwrite else np.sort(stored_contents(stored)))
+    has_fit = is_stored | (fit >= 0)
+    needs_reading = (ranks(claims["key"]) == 0) & ~has_fit & ~has(claims, LEFT)
+
+    chosen = np.flatnonzero(has_fit)[ranks(claims["key"][has_fit]) == 0]
+    added = chosen[~is_stored[chosen]]
+    added = added[np.argsort(fit[added], kind="stable")]
+    new_keys = claims["key"][added]
 
     unclaimed = in_doubt[~among(in_doubt, np.sort(claims["key"]))]
     removed = np.union1d(unclaimed, new_keys)
-    removed = removed[among(removed, np.sort(keys))]
-    given_up, successors = (side[among(corrections[0], removed)] for side in corrections)
-    replaced, corrects = find(new_keys, keys), find(new_keys, successors)
-    corrected = (replaced < 0) & (corrects >= 0)
-    replaced[corrected] = find(given_up[corrects[corrected]], keys)
-    homes = np.where(replaced >= 0, part_numbers(stored, replaced), -1)
-    borrowed = ((own < 0) & (marks(claims) > 0))[coming]
-    sources = np.full(len(coming), None)
-    sources[borrowed] = [
+    removed = removed[among(removed, np.sort(end_to_end(stored, "keys")))]
+
+    # A dead channel that copies the fit of another inverter's must still name its own file.
+    copied = ((own_fit < 0) & (marks(claims) > 0))[added]
+    source_files = np.full(len(added), None)
+    source_files[copied] = [
         os.fsencode(records[origin].version.file).decode(errors="replace")
-        for origin in owners[coming][borrowed].tolist()
+        for origin in origins[added][copied].tolist()
     ]
-    rows = Rows(parts, places[coming], new_keys, homes, sources)
-    return Settlement(rows, removed, set(owners[unserved].tolist()))
+    targets = _target_parts(stored, new_keys, removed, corrections)
+    rows = Rows(parts, fit[added], new_keys, targets, source_files)
+    return Settlement(rows, removed, set(origins[needs_reading].tolist()))

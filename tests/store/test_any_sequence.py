@@ -9,6 +9,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ import jaxpv
 from jaxpv.fitting.settings import FitSettings
 from jaxpv.fleet.job import Job
 from jaxpv.readers.options import ReadOptions
+from jaxpv.readers.reader import Reader
 from tests.store.dying import dying_after
 from tests.support import make_curves
 
@@ -79,13 +81,19 @@ class File:
 class Nights(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
-        self.folder = Path(tempfile.mkdtemp())
-        self.store, self.files, self.numbers = self.folder / "store", [], itertools.count(1)
-        self.modules = self.folder / "modules.csv"
+        self.root, self.files, self.numbers = Path(tempfile.mkdtemp()), [], itertools.count(1)
+        self.enter(self.root / "project")
+        self.folder.mkdir()
+        self.logged = self.log_start = 0
         self.modules.write_text("module_id,site\nA,roof\nB,roof\n")
 
     def teardown(self):
-        shutil.rmtree(self.folder)
+        shutil.rmtree(self.root)
+
+    def enter(self, folder):
+        self.folder, self.store, self.modules = folder, folder / "store", folder / "modules.csv"
+        for file in self.files:
+            file.path = folder / file.path.name
 
     def pick(self, k):
         return self.files[k % len(self.files)]
@@ -157,7 +165,7 @@ class Nights(RuleBasedStateMachine):
 
     def was_given(self, file):
         """A file that is moved and broken before any run has seen it cannot be recognised."""
-        return getattr(file, "given_as", None) == file.path
+        return getattr(file, "given_as", None) == file.path.name
 
     def job(self, files, how, overwrite):
         offset, divisor, with_site = how
@@ -198,7 +206,7 @@ class Nights(RuleBasedStateMachine):
         for file in self.files:
             if any(file is one for one in sound):
                 file.read(how, overwrite)
-                file.given_as = file.path
+                file.given_as = file.path.name
             elif overwrite and sound and not any(file is one for one in files):
                 file.stored = []
         assert len(summary.errors) == sum(len(file.paths()) for file in files if file.broken)
@@ -207,6 +215,51 @@ class Nights(RuleBasedStateMachine):
         assert not os.listdir(self.store / "_staging")
         again = self.job(sound, how, False)
         assert (again.curves, again.removed) == (0, 0)
+
+    @rule(go=st.sampled_from([shutil.copytree, shutil.move]))
+    def copy_or_move_the_project(self, go):
+        go(self.folder, to := self.root / str(next(self.numbers)) / "project")
+        self.enter(to)
+
+    @rule(how=options)
+    def add_a_row_to_the_module_table(self, how):
+        how = (*how[:2], True)
+        self.run([], how, False, None)
+        with self.modules.open("a") as table:
+            table.write(f"spare {next(self.numbers)},shed\n")
+        with mock.patch.object(Reader, "batches", side_effect=AssertionError("It was read.")):
+            assert not self.job([f for f in self.files if not f.broken], how, False).errors
+
+    @rule(k=which, share=st.sampled_from([0, 0.5, 0.99]))
+    def cut_the_ledger(self, k, share):
+        """What a lost segment knew of earlier versions is gone, so the files are up to date."""
+        if not any(file.broken for file in self.files):
+            self.run([], (0, 1, False), True, None)
+            segments = sorted((self.store / "_ledger").glob("claims-*"))
+            path = segments[k % len(segments)]
+            os.truncate(path, int(share * path.stat().st_size))
+            self.run([], (0, 1, False), False, None)
+
+    @rule(short=st.integers(1, 2000), rolls=st.booleans())
+    def catch_a_log_half_written(self, short, rolls):
+        """The log has a store of its own, which must end with every sweep whole and no other."""
+
+        def fit(end=None):
+            lines = (
+                f"{v},{i},M{sweep:03}\n"
+                for sweep in range(self.log_start, self.logged)
+                for v, i in zip(SHAPE["voltage"], current(sweep), strict=True)
+            )
+            (log := self.folder / "log.csv").write_text("V,I,module_id\n" + "".join(lines)[:end])
+            Job([str(log)], str(self.folder / "logged"), FitSettings()).run()
+
+        self.logged += 2
+        fit(-short)
+        self.log_start = self.logged - 2 if rolls else self.log_start
+        fit()
+        fits = pd.read_parquet(self.folder / "logged/fits")
+        assert sorted(fits["module_id"]) == [f"M{sweep:03}" for sweep in range(self.logged)]
+        assert set(fits["n_points"]) == {60}
 
     @precondition(lambda self: len(os.listdir(self.store / "fits")) > 1)
     @rule()
