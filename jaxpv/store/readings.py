@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .adoption import format_1_counts, format_1_version
-from .claims import BLANK, LEFT, has, in_file_order
-from .key_sets import NO_KEYS, among, ranks
+from .claims import LEFT, has, in_file_order
+from .half_written import NewVersions
+from .key_sets import NO_KEYS, ranks
 from .ledger import BEGUN, DONE, NO_CLAIMS, Ledger, Record, Version
 from .lookups import NO_LOOKUPS
 from .moves import moved_from, release
 from .revisions import Revision, revise
-from .samples import Sample, after_tail, has_grown
+from .samples import Sample
 from .tables import Store
 
 
@@ -59,49 +60,6 @@ class Reading:
 
 
 @dataclass
-class _NewVersions:
-    """The files that have just been read, with their claims by origin."""
-
-    readings: list[Reading]
-    claims: dict[int, np.ndarray]
-
-    @cached_property
-    def _index(self) -> tuple[np.ndarray, np.ndarray]:
-        """All their keys in order, and the number of each one's reading."""
-        each = [self.claims[reading.origin]["key"] for reading in self.readings]
-        order = np.argsort(keys := np.concatenate(each), kind="stable")
-        return keys[order], np.repeat(np.arange(len(each)), [len(one) for one in each])[order]
-
-    def half_written(self, record: Record, reading: Reading) -> np.ndarray:
-        """Which of a file's earlier claims cannot have left it, as it was only written on.
-
-        All are, if the file has only grown. If it has also lost its start, its last curve may be.
-        A log may have been finished and then renamed, so a file with its other curves counts too.
-        """
-        present, found = ~has(record.claims, LEFT), np.zeros(len(record.claims), bool)
-        keys = record.claims["key"][present]
-        if among(keys, np.sort(self.claims[reading.origin]["key"])).all():
-            return found
-        if has_grown(reading.location, sample := record.sample()):
-            return present
-        if not sample.tail:
-            return found
-        all_keys, numbers = self._index
-        last_kept = keys[among(keys, all_keys)][-1:]
-        others = [self.readings[k] for k in numbers[np.searchsorted(all_keys, last_kept)]]
-        last = np.flatnonzero(present)[-1]
-        # The stump of a line gives a curve of a point or two, which is blank.
-        blank = has(record.claims, BLANK)[last]
-        found[last] = blank and sample.is_cut(reading.sample)
-        for location in {one.location for one in (reading, *others)}:
-            following = after_tail(location, sample).lstrip(b"\0")
-            mid_line = not sample.ends_a_line() and following[:1] not in b"\r\n"
-            # Whole lines of a dead channel may well be those of another.
-            found[last] |= mid_line or bool(following and not blank)
-        return found
-
-
-@dataclass
 class Reviser:
     """It changes the ledger's records in memory. `given` holds the origins of the job's files."""
 
@@ -124,7 +82,7 @@ class Reviser:
         records, corrected, corrections = self.ledger.records, [NO_KEYS], [NO_KEYS]
         new_files = [(one.origin, one.fingerprint, sound[one.origin]) for one in readings]
         forebears = moved_from(records, new_files, self.given, self.ledger.store_path)
-        versions = _NewVersions(readings, sound)
+        versions = NewVersions(sound, {one.origin: one.location for one in readings})
         for reading in readings:
             new, earlier = sound[reading.origin], []
             for origin in (reading.origin, *forebears.get(reading.origin, ())):
@@ -150,9 +108,7 @@ class Reviser:
         release(records, before, set(sound))
         return np.concatenate(corrected), np.concatenate(corrections)
 
-    def _revision(
-        self, earlier: list[Record], reading: Reading, versions: _NewVersions
-    ) -> Revision:
+    def _revision(self, earlier: list[Record], reading: Reading, versions: NewVersions) -> Revision:
         """Compare a file with its `earlier` records: its own, and those that it was moved from."""
         new = versions.claims[reading.origin]
         if not earlier:
@@ -161,7 +117,9 @@ class Reviser:
         misread = np.concatenate(
             [~has(record.claims, LEFT) & self._same_bytes(record, reading) for record in earlier]
         )
-        half_written = np.concatenate([versions.half_written(one, reading) for one in earlier])
+        half_written = np.concatenate(
+            [versions.half_written(one, reading.origin, reading.sample) for one in earlier]
+        )
         is_cut = reading.sample.is_cut(earlier[0].sample())
         once = ranks(old["key"]) == 0
         return revise(old[once], new, misread[once], half_written[once], is_cut)

@@ -13,7 +13,8 @@ from itertools import takewhile
 
 from ..data.location import is_uri
 from ..errors import JaxpvError
-from .ledger import Ledger, Version
+from .ledger import Ledger, Record, Version
+from .samples import sample_of
 from .tables import Store
 
 
@@ -45,8 +46,8 @@ def _run_ids(store: Store) -> set[str]:
 
 def _possible_places(
     ledger: Ledger, absent: Mapping[int, Version], new: Mapping[str, Version]
-) -> Iterator[tuple[int, str, bool]]:
-    """Where the store must have lain for an `absent` file to be a `new` one, and if they are alike."""
+) -> Iterator[tuple[int, str, Version]]:
+    """Where the store must have lain for an `absent` file to be a `new` one, and that one."""
     here = _steps(ledger.store_path)
     by_ending: dict[tuple[str, ...], tuple[Version, list[str]]] = {}
     for file, version in new.items():
@@ -56,7 +57,14 @@ def _possible_places(
         path = _steps(then.file)
         for first in range(1, len(path)):
             if found := by_ending.get(tuple(path[first:])):
-                yield origin, "".join(path[:first] + found[1]), then.state == found[0].state
+                yield origin, "".join(path[:first] + found[1]), found[0]
+
+
+def _is_unchanged(record: Record, now: Version) -> bool:
+    if record.version.state == now.state:
+        return True
+    worth_opening = not is_uri(now.file) and now.state.startswith(f"{record.sample().size} ")
+    return worth_opening and sample_of(now.file).fingerprint == record.fingerprint != ""
 
 
 def _infer_store_paths(
@@ -65,7 +73,7 @@ def _infer_store_paths(
     """Where the store lay, for files whose entries are too old to say.
 
     A place is believed if a store with the same history lies there still, or if it explains a file
-    of the very same size and time.
+    that has not changed.
     """
 
     @cache
@@ -74,7 +82,10 @@ def _infer_store_paths(
         return local and bool(_run_ids(Store(place)) & _run_ids(ledger.store))
 
     possible = [one for one in _possible_places(ledger, absent, new) if one[1] != ledger.store_path]
-    proven = {place for _, place, alike in possible if alike}
+    proven: set[str] = set()
+    for origin, place, now in possible:
+        if place not in proven and _is_unchanged(ledger.records[origin], now):
+            proven.add(place)
     return {
         origin: place for origin, place, _ in possible if place in proven or has_original(place)
     }

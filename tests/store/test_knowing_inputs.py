@@ -98,9 +98,10 @@ def test_a_store_that_moves_alone_and_is_then_copied_with_its_inputs():
 def test_a_released_project_is_corrected_in_its_copy(release, cli):
     shutil.copytree(HERE / f"fixtures-{release}", ".", dirs_exist_ok=True)
     before, curves = len(stored()), pd.read_parquet("first.parquet")
+    Path("second.parquet" if release == "0.1" else "second.csv").touch()
     curves.at[0, "current"] = curves["current"][0] * 0.9
     curves.to_parquet("first.parquet")
-    summary = json.loads(cli("fit", "first.parquet", "--out", "store", "--json").stdout)
+    summary = json.loads(cli("fit", "first.parquet", "second.*", "--out", "store", "--json").stdout)
     assert summary["replaced"] == 1 and len(stored()) == before
 
 
@@ -170,6 +171,7 @@ def test_a_file_with_a_footer_and_no_last_line_end_keeps_each_sweep():
     assert len(stored()) == 3
 
 
+@pytest.mark.filterwarnings("ignore:.*some curves")
 def test_a_changed_table_costs_only_the_files_that_use_its_changed_rows(opened):
     for day in (1, 2, 3):
         deliver(f"in/{day}.parquet", "a", day, module_id=f"m{day}", timestamp=NOON.replace(day=day))
