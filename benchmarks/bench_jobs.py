@@ -25,7 +25,7 @@ from common import JAXPV, cec_curves, measured, show, timed
 import jaxpv
 
 BLOCK = 20_000
-MOST_GROWTH = 1.3
+MOST_GROWTH, MOST_GROWTH_IN_100_FILES = 1.3, 1.2
 """Of the peak memory, for ten times the curves."""
 
 
@@ -72,7 +72,7 @@ def in_process(folder, curves):
     show("Start-up", {"command": list(commands), "s": seconds})
 
 
-def growth(title, folder, inputs):
+def growth(title, folder, inputs, most=MOST_GROWTH):
     """Fit two inputs, given by their counts of curves, and say whether memory kept in bounds."""
     measured(*JAXPV, "fit", inputs[min(inputs)])  # Fills the cache of compiled kernels.
     rows = []
@@ -80,8 +80,8 @@ def growth(title, folder, inputs):
         seconds, memory = measured(*JAXPV, "fit", path, "--out", folder / f"store-{count}")
         rows.append({"curves": count, "s": seconds, "MiB": memory})
     rows[1]["growth"] = rows[1]["MiB"] / rows[0]["MiB"]
-    show(f"Peak memory for {title} (it may grow {MOST_GROWTH} times)", rows)
-    return rows[1]["growth"] <= MOST_GROWTH
+    show(f"Peak memory for {title} (it may grow {most} times)", rows)
+    return rows[1]["growth"] <= most
 
 
 def one_file(folder, curves):
@@ -95,7 +95,7 @@ def hundred_files(folder, curves):
         path.mkdir()
         for k in range(100):
             write_fleet(path / f"{k:03}.parquet", curves[: count // 100], 1, first=k)
-    return growth("100 Parquet files", folder, inputs)
+    return growth("100 Parquet files", folder, inputs, MOST_GROWTH_IN_100_FILES)
 
 
 def small_csvs(folder, curves):

@@ -113,6 +113,7 @@ class Worker:
     def run(self, units: Iterable[Unit]) -> Generator[Outcome, None, None]:
         """Read, fit and write a batch at a time, all three at once."""
         pieces = (piece for unit in units for piece in unit.pieces)
+        done_before = self.batches_done
         for outcome, fits in ahead(self._fitted(*batch) for batch in ahead(self._batches(pieces))):
             if fits is not None and self.store:
                 fits, notes = portable(fits, own_columns(fits.schema))
@@ -126,6 +127,8 @@ class Worker:
                 if self.batches_done % TRIM_BATCHES == 0:
                     give_back()
             yield outcome
+        if self.batches_done - done_before >= TRIM_BATCHES:
+            give_back()  # The store is settled next, on a thread with another heap.
 
     def split(self, unit: Unit) -> Outcome:
         """Leave the curves of a piece in the store in parts, for any worker to fit."""

@@ -52,11 +52,22 @@ class Reading:
         self.sample = seen.sample if seen.sample.fingerprint else self.sample
         self.lookups.append(seen.lookups)
 
+    def unnoted(self) -> np.ndarray:
+        """The claims since the last call. The ledger holds on to them, so they are kept just once."""
+        fresh = self.chunks[self.noted :]
+        claims = np.concatenate([NO_CLAIMS, *(chunk for _, chunk in fresh)])
+        if len({place for place, _ in fresh}) == 1:
+            self.chunks[self.noted :] = [(fresh[0][0], claims)]
+        self.noted = len(self.chunks)
+        return claims
+
     def claims(self) -> np.ndarray:
         """All the claims of a file that has been read to its end. The chunks are let go."""
         ordered = [claims for _, claims in sorted(self.chunks, key=lambda chunk: chunk[0])]
         self.chunks = []
-        return in_file_order(np.concatenate([NO_CLAIMS, *ordered]))
+        # Most files come in one chunk, and copies of all would double a large job's claims.
+        whole = ordered[0] if len(ordered) == 1 else np.concatenate([NO_CLAIMS, *ordered])
+        return in_file_order(np.require(whole, requirements="W"))
 
 
 @dataclass

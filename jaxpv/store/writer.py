@@ -163,10 +163,9 @@ class FitsWriter:
         if ready.any():
             change, more = Change(self.store, self.guard), {}
             for one in (one for one, streams in zip(readings, streaming, strict=True) if streams):
-                claims = np.concatenate([NO_CLAIMS, *(c for _, c in one.chunks[one.noted :])])
-                claims = claims[~loose(claims)]
+                claims = one.unnoted()
+                claims = claims[~loose(claims)] if loose(claims).any() else claims
                 more[one.origin] = Record(one.version, one.fingerprint, BEGUN, claims=claims)
-                one.noted = len(one.chunks)
             self.ledger.extend(change, more)
             whole = bool(ready.all()) and self.parts.take_whole(change, staged)
             if not whole:
@@ -186,13 +185,13 @@ class FitsWriter:
             spared: For an overwrite, whether a stored file belongs to an input that failed.
         """
         ended = [reading for reading in self.readings.values() if reading.ended]
+        self.ledger.gather(besides={one.origin for one in ended if not one.failed})
         sound = {one.origin: one.claims() for one in ended if not one.failed}
         for reading in ended:
             del self.readings[reading.version]
         if self.overwrite and not sound:
             return []
         records, before = self.ledger.records, dict[int, np.ndarray]()
-        self.ledger.gather(besides=set(sound))
         mark_scans((r.claims for r in records.values() if r.stage != BEGUN), list(sound.values()))
         read = [one for one in ended if not one.failed]
         corrections = self._revise(read, sound, before, self.overwrite)
