@@ -47,6 +47,16 @@ def _is_garbled(error: Exception) -> bool:
     return isinstance(error, pa.ArrowInvalid) or bool(re.search("thrift|orrupt|CRC", str(error)))
 
 
+def parsed(content: bytes) -> pa.Table | None:
+    """The table in the bytes of a Parquet file, or None if they are damaged."""
+    try:
+        return pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True).read()
+    except MemoryError:
+        raise
+    except (OSError, ValueError, pa.ArrowException):
+        return None
+
+
 def following(files: Iterable[str], stem: str) -> str:
     """The name after the last of some files that are numbered like `stem`-00000001.parquet."""
     last = max(files, default="0").removesuffix(".parquet").rpartition("-")[2]
@@ -152,16 +162,8 @@ class Folder:
         with suppress(OSError, ValueError, pa.ArrowException), self.source(file) as source:
             source.read() if deep else source.schema_arrow
             return False
-        try:
-            content = pa.BufferReader(self.content(file))
-        except FileNotFoundError:
-            return False
-        try:
-            pq.ParquetFile(content, page_checksum_verification=True).read()
-        except MemoryError:
-            raise
-        except (OSError, ValueError, pa.ArrowException):
-            return True
+        with suppress(FileNotFoundError):
+            return parsed(self.content(file)) is None
         return False
 
     @contextmanager

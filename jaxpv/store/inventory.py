@@ -6,12 +6,13 @@ that is listed and absent is lost, and one with the listed size need not be open
 
 import json
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from .folder import Folder
+from .folder import Folder, parsed
 from .ownership import has_own_name
 
 INVENTORY = "_inventory/parts.parquet"
@@ -42,9 +43,11 @@ class Inventory:
     def __init__(self, store: Folder) -> None:
         self.store, about = store, {}
         self.entries: dict[str, Entry] = {}
-        self.exists = store.has(INVENTORY) and not store.is_damaged(INVENTORY, deep=True)
-        if self.exists:
-            table = store.read(INVENTORY)
+        table = None
+        with suppress(FileNotFoundError):
+            table = parsed(store.content(INVENTORY))
+        self.exists = table is not None
+        if table is not None:
             self.entries = {row.pop("file"): Entry(**row) for row in table.to_pylist()}
             about = json.loads(table.schema.metadata[b"jaxpv"])["settings"]
         self.lost: dict[str, int] = about.get("lost", {})

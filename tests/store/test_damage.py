@@ -89,6 +89,22 @@ def test_a_loss_stays_on_record_until_a_repair_gives_it_up(cli, filled):
     assert ids() == "abcdefghi"
 
 
+@pytest.mark.filterwarnings("ignore:.*is damaged")
+@pytest.mark.parametrize("cure", [(*JOB, "--overwrite"), JOB])
+def test_a_job_mends_a_store_whose_every_file_is_cut(cli, filled, cure):
+    for file in contents():
+        cut(file)
+    assert not jaxpv.verify("store").ok
+    cli(*cure)
+    assert ids() == seen() == "abcde" and jaxpv.verify("store").ok
+
+
+def test_a_repair_replaces_a_cut_ledger(cli, filled):
+    cut(max(Path("store/_ledger").iterdir()))
+    assert not jaxpv.verify("store").ok and jaxpv.verify("store", repair=True).ok
+    assert "0 added" in cli(*JOB).stdout and ids() == "abcde"
+
+
 def test_a_repair_finds_a_flipped_byte_and_refits_with_the_options_of_the_time(cli):
     deliver("in/0.parquet", "abc")
     cli(*JOB, "--unit", "current=mA")
