@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..readers.weather_and_modules import Joins
 from ..store.journal import Change
 from ..store.ledger import DONE, Version, origins
-from ..store.relocation import relocated
+from ..store.relocation import has_copy_here, relocated
 from ..store.writer import FitsWriter
 from .plan import Source, joined_tables
 
@@ -32,13 +32,15 @@ def _follow_project(writer: FitsWriter, given: dict[int, Version]) -> None:
     earlier = relocated(ledger, given)
     for origin in given.keys() & ledger.records.keys():
         record = ledger.records[origin]
-        if record.version.state and record.store_path != ledger.store_path:
+        outdated = record.version.state and record.store_path != ledger.store_path
+        if outdated and not has_copy_here(record, ledger.store_path):
             earlier[origin] = origin
     if not earlier:
         return
     writer.open()
     for origin, was in earlier.items():
-        if record := ledger.records.pop(was, None):
+        if was in ledger.records:
+            record = ledger.records.pop(was)
             record.version = record.version._replace(file=given[origin].file)
             record.store_path, ledger.records[origin] = ledger.store_path, record
     change = Change(writer.store, writer.guard)

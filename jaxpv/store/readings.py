@@ -96,6 +96,7 @@ class Reviser:
         versions = NewVersions(sound, {one.origin: one.location for one in readings})
         for reading in readings:
             new, earlier = sound[reading.origin], []
+            own = records.get(reading.origin)
             for origin in (reading.origin, *forebears.get(reading.origin, ())):
                 record = records.pop(origin, None)
                 before[origin] = record.claims if record else NO_CLAIMS
@@ -114,7 +115,7 @@ class Reviser:
                 size=reading.sample.size,
                 tail=reading.sample.tail,
                 lookups=np.unique(np.concatenate([NO_LOOKUPS, *reading.lookups])),
-                store_path=self.ledger.store_path,
+                store_path=(own and own.store_path) or self.ledger.store_path,
             )
         release(records, before, set(sound))
         return np.concatenate(corrected), np.concatenate(corrections)

@@ -38,6 +38,14 @@ def carried_along(file: str, store_was: str, store_is: str) -> str:
     return "".join(now[:kept] + path[shared:]) if shared and kept > 0 else file
 
 
+def has_copy_here(record: Record, store_path: str) -> bool:
+    """Whether a file was copied with the store, so that a later job may be given the copy instead."""
+    copy = carried_along(record.version.file, record.store_path, store_path)
+    with suppress(OSError):
+        return copy != record.version.file and os.path.getsize(copy) == record.sample().size
+    return False
+
+
 def _run_ids(store: Store) -> set[str]:
     with suppress(JaxpvError, KeyError):
         return set(store.read("runs/runs.parquet", ["run_id"])["run_id"].to_pylist())

@@ -94,6 +94,16 @@ def test_a_store_that_moves_alone_and_is_then_copied_with_its_inputs():
     assert fit(store="results/store").replaced == 1 == len(stored("results/store"))
 
 
+def test_a_copy_that_is_first_given_the_original_s_files_still_knows_its_own():
+    deliver("in/1.parquet", "a")
+    fit()
+    shutil.copytree(".", "../B")
+    Path("in/1.parquet").touch()
+    fit(store="../B/store")
+    deliver("../B/in/1.parquet", "a", 1)
+    assert fit("../B/in", store="../B/store").replaced == 1 == len(stored("../B/store"))
+
+
 @pytest.mark.parametrize("release", ["0.1", "0.2"])
 def test_a_released_project_is_corrected_in_its_copy(release, cli):
     shutil.copytree(HERE / f"fixtures-{release}", ".", dirs_exist_ok=True)

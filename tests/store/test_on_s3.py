@@ -80,7 +80,7 @@ def note_as_done(store, versions):
     ledger.load_claims()
     numbers = origins([version.file for version in versions])
     for origin, version in zip(numbers, versions, strict=True):
-        ledger.records[origin] = Record(version, stage=DONE, curves=1)
+        ledger.records[origin] = Record(version, stage=DONE, curves=1, store_path=ledger.store_path)
     ledger.save(change, set(numbers), ledger.parts)
     change.commit()
 
