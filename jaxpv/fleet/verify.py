@@ -85,7 +85,7 @@ def _examine(store: Store) -> tuple[int, dict[str, str]]:
 def _refit(store: Store, inventory: Inventory, due: list[Version]) -> None:
     """Fit those files again that are still there, and whose reading options are on record."""
     settings = store.settings("fits") or inventory.fitting
-    for reading in [*reversed(inventory.readings), {}]:
+    for reading in reversed([asdict(ReadOptions()), *inventory.readings]):
         with suppress(JaxpvError):  # What cannot be fitted is reported as lost.
             options = ReadOptions(**reading)
             wanted = {one.file: one.options for one in due if exists(one.file)}

@@ -14,7 +14,7 @@ from jaxpv.fleet.job import Job
 from jaxpv.fleet.plan import Plan, sources
 from jaxpv.readers.options import ReadOptions
 from jaxpv.store import lease as leases
-from jaxpv.store.journal import JOURNAL, Change
+from jaxpv.store.journal import JOURNAL, Change, read_journal
 from jaxpv.store.lease import Lease
 from jaxpv.store.ledger import DONE, Ledger, Record, origins
 from jaxpv.store.tables import Store
@@ -222,8 +222,10 @@ def test_an_overwrite_cut_short_at_any_write_loses_and_doubles_no_row(bucket, wh
         bucket.heal()
         if len(writes) < last:
             break
-        journalled = f"{store}/{JOURNAL}" in bucket.keys(store)
-        # Once the journal is there, any run finishes the overwrite.
+        # Once its journal is there, any run finishes the overwrite. A copied store's first
+        # journal changes only the ledger.
+        steps = read_journal(Store(bucket.uri(store)))
+        journalled = any(step.to and step.to.startswith("fits/") for step in steps)
         assert fit(bucket, store, overwrite=not journalled).errors == []
         assert stored(bucket, store) == wanted, writes
         assert bucket.keys(f"{store}/_staging/") == []
