@@ -23,6 +23,11 @@ TAIL_START = 0.5
 """A tail lies beyond this voltage."""
 STUCK_POINTS, STUCK_SPAN = 8, 0.01
 """The very same lowest current on so many points, or over so much voltage, is a meter's limit."""
+LIMIT_DIGITS, LIMIT_SPAN = 1e-3, 4e-3
+"""Far from zero, so are two currents that agree within the first share over this much voltage. Even a
+resistor's would differ by four times that."""
+FORWARD_LIMIT, REVERSE_LIMIT = -0.05, 1.3
+"""Far from zero is beyond these currents. In the dark, the first holds both ways."""
 IDLE_POINTS, IDLE_SPAN = 4, 0.03
 """A working diode leaves the noise around zero current sooner than this."""
 IDLE_BAND = (1e-3, 0.04)
@@ -75,19 +80,27 @@ def false_points(v: Array, i: Array, real: Array, noise: Array) -> Array:
     return real & steady & (jnp.abs(v) <= AT_ZERO) & ((i < TOO_LOW * level) | spike)
 
 
-def clamped_tail(v: Array, i: Array, real: Array, noise: Array) -> Array:
-    """The end of a sweep on which the current has stopped falling, at zero or at a meter's limit."""
+def clamped_tail(v: Array, i: Array, real: Array, noise: Array, dark: Array) -> Array:
+    """The ends of a sweep on which the current has stopped changing, at zero or at a meter's limit."""
     late = real & (v > TAIL_START)
-    band = jnp.maximum(4 * noise, IDLE_BAND[0])
+    band = jnp.where(dark, 1, jnp.maximum(4 * noise, IDLE_BAND[0]))
     level = late & (jnp.abs(i) < band)
-    floor, points, first, last = together(
-        lowest(i, late), count(level, v), lowest(v, level), highest(v, level, 0)
+    floor, ceiling, points, first, last = together(
+        lowest(i, late), highest(i, real), count(level, v), lowest(v, level), highest(v, level, 0)
     )
     stays_near_zero = (band < IDLE_BAND[1]) & (floor > -1.5 * band)
     idle = stays_near_zero & (points >= IDLE_POINTS) & (last - first > IDLE_SPAN + band)
 
+    forward, reverse = (
+        floor < FORWARD_LIMIT,
+        ceiling > jnp.where(dark, -FORWARD_LIMIT, REVERSE_LIMIT),
+    )
     exact = late & (i == floor)
-    points, first, last = together(count(exact, v), lowest(v, exact), highest(v, exact, 0))
-    lasting = (points >= STUCK_POINTS) | ((points >= 2) & (last - first > STUCK_SPAN))
+    bottom = exact | (real & (v > 0) & forward & (i <= floor * (1 - LIMIT_DIGITS)))
+    top = real & (v < 0) & reverse & (i >= ceiling * (1 - LIMIT_DIGITS))
+    points, first, last, top_first, top_last = together(
+        count(exact, v), lowest(v, bottom), highest(v, bottom, 0), lowest(v, top), highest(v, top)
+    )
+    lasting = (points >= STUCK_POINTS) | (last - first > jnp.where(forward, LIMIT_SPAN, STUCK_SPAN))
     stuck = (floor < AT_ZERO) & lasting
-    return (exact & stuck) | (level & idle)
+    return (bottom & stuck) | (top & (top_last - top_first > LIMIT_SPAN)) | (level & idle)

@@ -199,7 +199,7 @@ def _without_artefacts(
     v, i, _, noise = (values.astype(jnp.float32) for values in curve)
     false = false_points(v, i, real, noise) & ~dark
     covered = has_foot(v, i, real, noise) & ~dark
-    clamped = clamped_tail(v, i, real, jnp.where(dark, 1, noise)) & ~(covered & (i > 0))
+    clamped = clamped_tail(v, i, real, noise, dark) & ~(covered & (i > 0))
     sound = real & ~false & ~clamped
     points, left, any_false, any_clamped, last_voltage, highest_current = together(
         count(real, v),
@@ -212,7 +212,7 @@ def _without_artefacts(
     enough = left >= needs.points
     flags = {"false_point": (any_false > 0) & enough, "clamped_tail": (any_clamped > 0) & enough}
     # A clamped tail or a spike must not set the units.
-    v_gain = jnp.where(flags["clamped_tail"] & ~dark, last_voltage, 1).astype(float)
+    v_gain = jnp.where(flags["clamped_tail"] & ~dark, jnp.minimum(last_voltage, 1), 1).astype(float)
     i_gain = jnp.where(flags["false_point"], highest_current, 1).astype(float)
     weight = jnp.where(sound | ~enough, curve.weight, 0)
     kept = Curve(

@@ -49,6 +49,7 @@ FITTED = (
 SCREENED = (
     *(f"measured_{name}" for name in KEY_POINTS),
     *("n_points", "n_steps", "stepped", "noisy", "incomplete", "dark"),
+    *("lowest_voltage", "highest_voltage", "lowest_current", "highest_current"),
     *("false_point", "clamped_tail", "light_changed", "noise", "reason"),
 )
 """This program's row is `FITTED`, `SCREENED`, whether the curve is hard, and its coordinates."""

@@ -33,6 +33,11 @@ FLAGS = (
     "light_changed",
     "mismatch_lower_bound",
     "gap_at_knee",
+    "clipped",
+    "shorted",
+    "s_shaped",
+    "cropped",
+    "extrapolated",
 )
 LOW_LIGHT = 150.0
 STATUSES = ("ok", "not_converged", "rejected")
@@ -42,7 +47,7 @@ _MESSAGES = (*REJECTIONS, _NOT_CONVERGED)
 
 def distrusted(fits: pa.Table, besides: Collection[str] = ()) -> np.ndarray:
     """Which fits are rejected, or carry a flag that makes them unfit to describe their module."""
-    harmless = {"at_bound", "false_point", "clamped_tail", "per_cm2", *besides}
+    harmless = {"at_bound", "false_point", "clamped_tail", "cropped", "per_cm2", *besides}
     rejected = np.array(pc.equal(fits["status"], "rejected"), bool)
     return rejected | flagged(fits, harmless, other=True)
 

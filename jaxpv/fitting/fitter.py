@@ -1,8 +1,9 @@
 """From a table of curves to the `fits` table."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,11 @@ from ..optimize.loop import Best
 from ..runtime.device import Device, check_choices, find_devices, share_out, take
 from . import curve
 from .assess import METRICS, Assessment, assess
+from .chosen_points import checked_range, giving_power, in_range, within_limit
 from .coordinates import make_box
 from .default_fit import fit_by_default
 from .descent import Task
+from .first_pass import FITTED
 from .fits_table import Conditions, Results
 from .knee import gap_at_knee
 from .limits import check_for_groups, checked_limits, limitable, limits_per_curve
@@ -28,11 +31,15 @@ from .methods import LOCAL, Method
 from .objectives import objective_named
 from .padding import Points, bucket_of, least_work, padded
 from .screening import inspect
+from .second_look import FEWEST_GIVING_POWER, extrapolated, flag_odd_sweeps, to_crop
 from .settings import FitSettings
 from .two_stage import diodes_in_order, in_two_stages
 
 BLOCK_CHUNKS = 16
 """A host thread takes this many chunks of curves at a time, and pools their stragglers."""
+
+_REFITTED = {*FITTED, "cropped", "n_points", "noise", "noisy"}
+"""What a cropped curve takes from its second fit, besides the parameters and their errors."""
 
 Filled = list[tuple[np.ndarray, dict[str, np.ndarray]]]
 
@@ -43,6 +50,14 @@ def _conditions(curves: pa.Table) -> Conditions:
         dense = np.asarray(curves["current_unit"].is_valid())
     light, heat, cells = (floats(curves[name]) for name in Conditions._fields[:3])
     return Conditions(light, heat, cells, dense)
+
+
+def _has_limit(curves: pa.Table) -> bool:
+    """Whether the table states the meter's limit on current, as a number."""
+    if "current_limit" not in curves.schema.names:
+        return False
+    kind = curves["current_limit"].type
+    return pa.types.is_floating(kind) or pa.types.is_integer(kind)
 
 
 def _seeds(ids: pa.Array | pa.ChunkedArray, seed: int, runs: np.ndarray | int) -> np.ndarray:
@@ -94,6 +109,19 @@ class Fitter:
             and self.method.name in LOCAL
             and not self.method.hybrid
         )
+        self.range = checked_range(settings.voltage_range)
+        # Only then does a poor fit say something of the sweep, and not of the settings.
+        self.unhindered = (
+            not (
+                self.range
+                or self.all_limits
+                or self.model.without
+                or self.reported.groups
+                or reverse
+            )
+            and settings.polish
+            and not settings.as_published
+        )
         check_choices(settings.device, settings.precision)
 
     @cached_property
@@ -108,8 +136,9 @@ class Fitter:
         `convergence`: the objective after each hundredth of the steps allowed.
         """
         curves = with_defaults(curves, self.settings.defaults())
+        limit = floats(curves["current_limit"]) if _has_limit(curves) else None
         found = self.results(
-            Pieces.of(curves), _conditions(curves), lambda: curves["curve_id"], runs
+            Pieces.of(curves), _conditions(curves), lambda: curves["curve_id"], runs, limit
         )
         return found.table(curves)
 
@@ -119,29 +148,67 @@ class Fitter:
         conditions: Conditions,
         ids: Callable[[], pa.Array | pa.ChunkedArray],
         runs: np.ndarray | None = None,
+        current_limit: np.ndarray | None = None,
     ) -> Results:
         """The same without tables. `ids` gives each `curve_id`, if random numbers are needed."""
         results = Results(self.reported, conditions)
-        thermal = results.thermal_voltage
+        fits, thermal, clamped = results.columns, results.thermal_voltage, None
+        if current_limit is not None:
+            curves, clamped = within_limit(curves, current_limit)
+        if self.range:
+            curves = in_range(curves, self.range)
         reason = np.where(curves.paired, float(curve.ACCEPTED), curve.UNEQUAL)
         if any(name.startswith("ideality") for name in self.limits):
             reason[np.isnan(thermal) & curves.paired] = curve.NO_IDEALITY
-        results.columns["reason"] = reason
+        fits["reason"] = reason
         widths = np.where(reason == curve.ACCEPTED, bucket_of(curves.lengths), 0)
-        if self.by_default:
-            filled = self._by_default(curves, widths, thermal)
-        else:
-            seeds = _seeds(ids(), self.settings.seed, 0 if runs is None else runs)
-            filled = self._by_method(curves, widths, thermal, seeds)
-        for rows, columns in filled:
+        seeds = cache(lambda: _seeds(ids(), self.settings.seed, 0 if runs is None else runs))
+        for rows, columns in self._fitted(curves, widths, thermal, seeds):
             if runs is None:
                 columns.pop("convergence", None)
             results.fill(rows, columns)
+        flag_odd_sweeps(curves, fits, self.unhindered and self.by_default)
         if self.reported.groups:
-            seeds = _seeds(ids(), self.settings.seed, 0 if runs is None else runs)
-            self._add_groups(results, curves, widths, thermal, seeds)
-        results.columns["gap_at_knee"] = gap_at_knee(curves, results.columns)
+            self._add_groups(results, curves, widths, thermal, seeds())
+        if self.unhindered and runs is None and len(rows := np.flatnonzero(to_crop(fits))):
+            self._crop(results, curves, rows, seeds)
+        if clamped is not None:
+            fits["clamped_tail"][clamped] = 1
+        fits["gap_at_knee"], fits["extrapolated"] = gap_at_knee(curves, fits), extrapolated(fits)
         return results
+
+    def _fitted(
+        self,
+        curves: Pieces,
+        widths: np.ndarray,
+        thermal: np.ndarray,
+        seeds: Callable[[], np.ndarray],
+    ) -> Filled:
+        if self.by_default:
+            return self._by_default(curves, widths, thermal)
+        return self._by_method(curves, widths, thermal, seeds())
+
+    def _crop(
+        self, results: Results, curves: Pieces, rows: np.ndarray, seeds: Callable[[], np.ndarray]
+    ) -> None:
+        """Fit some rows again on the points that give power. What was measured of the whole stands."""
+        cropped = giving_power(curves.take(rows))
+        # They keep their padded length, for which the programs are compiled.
+        widths = bucket_of(curves.lengths[rows]) * (cropped.lengths >= FEWEST_GIVING_POWER)
+        thermal, again = (
+            results.thermal_voltage[rows],
+            defaultdict(lambda: np.full(len(rows), np.nan)),
+        )
+        for some, columns in self._fitted(
+            Pieces([cropped]), widths, thermal, lambda: seeds()[rows]
+        ):
+            for name in columns.keys() - {"convergence"}:
+                again[name][some] = columns[name]
+        done = again["reason"] == curve.ACCEPTED
+        again["evaluations"] += results.columns["evaluations"][rows]
+        again["cropped"][:] = 1
+        own = (name + ending for name in self.model.circuit.names for ending in ("", "_stderr"))
+        results.fill(rows[done], {name: again[name][done] for name in _REFITTED.union(own)})
 
     def _add_groups(
         self,

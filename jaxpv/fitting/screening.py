@@ -106,12 +106,14 @@ def screen(curve: Curve, extent: Extent, covered: Array) -> dict[str, Array]:
     by_voltage, by_current = _keys(jnp.abs(v), used), _keys(jnp.abs(i), used)
     # Of equal powers the first is taken, so they are ordered by how far they fall short of a ceiling.
     by_power = _keys(jnp.abs(POWER_CEILING - v * i), used)
-    short, open_, top, v_low, i_low, end, last = together(
+    short, open_, top, v_low, i_low, v_high, i_high, end, last = together(
         lowest(by_voltage),
         lowest(by_current),
         lowest(by_power),
         lowest(v, used),
         lowest(i, used),
+        highest(v, used),
+        highest(i, used),
         highest(v, used & (i > LAST_CURRENT), 0),
         highest(jnp.arange(len(v), dtype=v.dtype), used, 0),
     )
@@ -145,6 +147,10 @@ def screen(curve: Curve, extent: Extent, covered: Array) -> dict[str, Array]:
             f"measured_{name}": jnp.where(lit & jnp.isfinite(value), value, jnp.nan)
             for name, value in zip(KEY_POINTS, measured, strict=True)
         },
+        "lowest_voltage": v_low * volt,
+        "highest_voltage": v_high * volt,
+        "lowest_current": i_low * amp,
+        "highest_current": i_high * amp,
         "n_steps": steps,
         "stepped": steps > 0,
         "light_changed": lit & climbs,

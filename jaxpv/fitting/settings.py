@@ -26,6 +26,7 @@ class FitSettings:
     device: str = "auto"
     precision: str = "auto"
     as_published: bool = False
+    voltage_range: tuple[float | None, float | str | None] | None = None
 
     def defaults(self) -> dict[str, float | None]:
         """Values for the curves that do not bring their own."""
@@ -35,6 +36,7 @@ class FitSettings:
 
     def recorded(self) -> dict[str, Any]:
         """The settings that shape the results, which every row of a store must share."""
-        # `as_published` is recorded only if set, so stores that predate it still match.
-        left_out = ("device", "precision", *(() if self.as_published else ("as_published",)))
+        # The last two are recorded only if set, so stores that predate them still match.
+        unset = (name for name in ("as_published", "voltage_range") if not getattr(self, name))
+        left_out = ("device", "precision", *unset)
         return {k: value for k, value in asdict(self).items() if k not in left_out}

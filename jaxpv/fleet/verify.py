@@ -15,10 +15,11 @@ from ..readers.options import ReadOptions
 from ..store.inventory import INVENTORY, Inventory
 from ..store.journal import JOURNAL, as_journalled, recover
 from ..store.lease import Lease
-from ..store.ledger import Version
+from ..store.ledger import Record, Version
 from ..store.losses import find_losses, keys_in, named
 from ..store.mending import Mending, loaded_ledger, rowless
 from ..store.ownership import FOR_FITS, has_own_name, is_cut_table, is_own, refuse_clashes
+from ..store.relocation import carried_along
 from ..store.tables import DERIVED, Store
 from ..store.writer import FitsWriter
 from .job import Job
@@ -82,6 +83,12 @@ def _examine(store: Store) -> tuple[int, dict[str, str]]:
     return len(keys), problems
 
 
+def _as_here(record: Record, here: str) -> Version:
+    """A record's file. In a copied project, that is the copy's, whose store is `here`."""
+    copy = record.store_path and carried_along(record.version.file, record.store_path, here)
+    return record.version._replace(file=copy) if copy and exists(copy) else record.version
+
+
 def _refit(store: Store, inventory: Inventory, due: list[Version]) -> None:
     """Fit those files again that are still there, and whose reading options are on record."""
     settings = store.settings("fits") or inventory.fitting
@@ -108,7 +115,8 @@ def _repair(store: Store) -> dict[str, int]:
         for file in _damaged_records(store):
             if not file.startswith("_ledger/claims-") and file != INVENTORY:
                 store.remove(file)
-        due = [record.version for record in mending.due]
+        here = loaded_ledger(store).store_path
+        due = [_as_here(record, here) for record in mending.due]
         mending.end()
     _refit(store, mending.inventory, due)
     with Lease(store) as lease:

@@ -19,10 +19,10 @@ from ..data.location import is_uri
 from ..data.native_form import PER_CURVE
 from .claims import ADOPTED, CONDITIONS, NAMED, TIMED, bits, described, has
 from .ledger import Record, Version, origins, read_unless_damaged
+from .ownership import FORMAT_1_LEDGER
 from .parts import Part, unsigned
 from .tables import Store
 
-FORMAT_1_LEDGER = "_ledger/files.parquet"
 _NO_OPTIONS = repr(([("weather_tolerance", 600.0)], []))
 """How format 1 wrote down that a file was read without options."""
 

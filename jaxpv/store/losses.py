@@ -16,13 +16,12 @@ from ..data.flags import flagged
 from ..errors import StoreError
 from .folder import Folder, digest
 from .inventory import Inventory
-from .ownership import has_own_name
+from .ownership import FORMAT_1_LEDGER, has_own_name
 
 UNEXPLAINED = ("stepped", "poor_fit")
 """The flags of the curves whose points are always kept."""
 SOME_POINTS = "_points"
 """Stands for files of kept points whose names nothing has recorded."""
-FORMAT_1_LEDGER = "_ledger/files.parquet"
 Losses = dict[str, int]
 """The rows that are lost of each part, or 0 if their number is not known."""
 

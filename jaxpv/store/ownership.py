@@ -21,6 +21,7 @@ _NAMES = {
     "_drafts": _DRAFT,
 }
 """The names that jaxpv gives its files in each of its folders."""
+FORMAT_1_LEDGER = "_ledger/files.parquet"
 FOR_FITS = tuple(folder for folder in _NAMES if folder not in DERIVED)
 
 

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .adoption import FORMAT_1_LEDGER, adopted
+from .adoption import adopted
 from .claims import LEFT, has
 from .journal import Change
 from .key_sets import NO_KEYS, KeySet, among, ranks
 from .ledger import BEGUN, DONE, DUE, NO_CLAIMS, Ledger, Record, Version, origins
-from .ownership import own_files
+from .ownership import FORMAT_1_LEDGER, own_files
 from .parts import OUTDATED, Part, Parts, Rows, digest, end_to_end
 from .readings import Reading, Reviser, Seen
 from .scans import loose, mark_scans

@@ -13,9 +13,9 @@ from ...fitting.settings import FitSettings
 from ...readers.reader import no_curves
 from ...store.kept_points import read_points
 from ...store.tables import Store
-from ...version import __version__
 from .screened import KEY_POINTS, column
 from .sites import batches
+from .stored import code_digest
 
 _FILE = "_steps/steps.parquet"
 
@@ -30,7 +30,8 @@ def fitted_steps(store: Store, device: str) -> pa.Table | None:
     if not unsized:
         return None
     keys, found = np.concatenate([part.to_numpy() for part in unsized]), []
-    if _FILE in store.files("_steps") and store.stamp(_FILE)["jaxpv_version"] == __version__:
+    made_by = {"code": code_digest()}
+    if _FILE in store.files("_steps") and store.settings("_steps") == made_by:
         kept = store.read(_FILE)
         found.append(kept.filter(np.isin(kept["curve_key"].to_numpy(), keys)))
         keys = keys[~np.isin(keys, kept["curve_key"].to_numpy())]
@@ -40,7 +41,7 @@ def fitted_steps(store: Store, device: str) -> pa.Table | None:
         fits = fits.select(["mismatch_loss", "n_groups", *KEY_POINTS])
         found.append(fits.append_column("curve_key", points["curve_key"]))
     if len(found) > reused:
-        store.write(_FILE, concatenate(found), {})
+        store.write(_FILE, concatenate(found), made_by)
     return concatenate(found) if found else None
 
 

@@ -85,7 +85,8 @@ def _mostly_positive(v: np.ndarray, i: np.ndarray, lengths: np.ndarray) -> np.nd
     v_ends = np.maximum(np.abs(v[starts]), np.abs(v[ends - 1]))
     i_peak = np.abs(np.maximum.reduceat(i, starts))
     forward = np.add.reduceat(v, starts) > _PLAINLY_FORWARD * v_ends * lengths
-    return forward & (np.add.reduceat(i, starts) > _PLAINLY_LIT * i_peak * lengths)
+    falls = ~((i[ends - 1] - i[starts]) * (v[ends - 1] - v[starts]) > _END_TO_END * i_peak * v_ends)
+    return forward & falls & (np.add.reduceat(i, starts) > _PLAINLY_LIT * i_peak * lengths)
 
 
 @np.errstate(all="ignore")
