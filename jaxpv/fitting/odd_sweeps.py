@@ -14,6 +14,8 @@ MISFIT = 0.004
 """A fit is suspect if its RMSE is above this share of Isc, and above twice the noise."""
 KNEE, HIGH_FILL = 0.4, 0.86
 """So is a fill factor outside these. A line has 0.25, and silicon does not reach the second."""
+SQUARE = 0.965
+"""So is a fit at a bound whose Imp is above this share of Isc."""
 
 LEVEL_TOP, SHOULDER = 0.002, 0.9
 """A top is level within this share of its current, or three times the noise. The corner runs from
@@ -23,9 +25,11 @@ SHARP_CORNERS = ((0.75, 0.27), (HIGH_FILL, 0.42))
 diode's takes 0.63 of it, and still half with a usual series resistance."""
 PEAK_AT_CORNER = 1.01
 """The power peaks at such a corner. Past a step in the curve it rises by more than this factor."""
-LEVEL_POWER, HELD_POWER = 0.003, (0.62, 0.1)
-"""Power is held if it stays within the first share of its peak, in a curve above that fill factor,
-over that share of Vmp. A diode's leaves it within 0.06."""
+LEVEL_POWER = 0.003
+"""Power is level within this share of its peak, and four times the noise."""
+HELD_POWER = ((0.62, 1.7), (0.0, 4.0))
+"""Above each fill factor, it is held if it stays level over this many times √share of its voltage. A
+knee's is level over about one time that, and a resistor's over two."""
 
 STRAIGHT = 0.995
 """The least r² of a line through the points of a resistor."""
@@ -56,6 +60,7 @@ def suspect(fits: Mapping[str, np.ndarray]) -> np.ndarray:
     """Which of some fitted curves may be odd."""
     misfit = fits["rmse"] > np.maximum(MISFIT, 2 * fits["noise"]) * fits["measured_i_sc"]
     unusual = (fits["measured_fill_factor"] > HIGH_FILL) | ~(fits["fill_factor"] > KNEE)
+    unusual |= (fits["at_bound"] == 1) & (fits["i_mp"] > SQUARE * fits["i_sc"])
     return np.isfinite(fits["rmse"]) & (misfit | unusual | (fits["stepped"] == 1))
 
 
@@ -134,12 +139,15 @@ def is_clipped(points: Points, fits: Mapping[str, np.ndarray]) -> np.ndarray:
     sharp &= peak < PEAK_AT_CORNER * top * start
     sharp &= (fits["noise"] < 2 * LEVEL_TOP) & (fits["highest_current"] < top / level**2)
 
-    near = power >= (1 - LEVEL_POWER) * peak[:, None]
+    share = LEVEL_POWER + 4 * fits["noise"] * top * fits["measured_v_mp"] / peak
+    near = power >= ((1 - share) * peak)[:, None]
     rows, first = np.arange(len(top)), near.argmax(axis=1)
     last = near.shape[1] - 1 - near[:, ::-1].argmax(axis=1)
     low, high = points.voltage[rows, first], points.voltage[rows, last]
     unbroken = (near.sum(axis=1) > 0.8 * (last - first + 1)) & (last - first > 2)
-    return sharp | (unbroken & (fill > HELD_POWER[0]) & (high - low > HELD_POWER[1] * low))
+    reach = (high - low) / (low * np.sqrt(share))
+    held = np.any([(fill > least) & (reach > most) for least, most in HELD_POWER], axis=0)
+    return sharp | (held & unbroken & (fits["noise"] < 2 * LEVEL_TOP))
 
 
 def is_s_shaped(points: Points, fits: Mapping[str, np.ndarray]) -> np.ndarray:
