@@ -64,14 +64,14 @@ def plot(
 ) -> None:
     """Draw chosen curves with their fits and residuals."""
     from ..fitting.settings import FitSettings
-    from ..plots.fits import save_figure
+    from ..plots.fits import draw_fits, save_figure
     from ..plots.selection import choose_curves
     from ..readers.options import ReadOptions
 
     chosen = choose_curves(
         inputs, ReadOptions(**reading), store or FitSettings(**given), ids, flag, worst, count
     )
-    save_figure(jaxpv.plot_fits(*chosen), out)
+    save_figure(draw_fits(*chosen), out)
     options.report_written(out)
 
 

@@ -46,6 +46,22 @@ def span(text: str) -> tuple[float, float]:
     return float(low or "-inf"), float(high or "inf")
 
 
+def _voltage_range(
+    _: click.Context, __: click.Parameter, text: str | None
+) -> tuple[float | None, float | str | None] | None:
+    """LOW:HIGH in V, where either may be left out, and HIGH may be voc."""
+    if text is None:
+        return None
+    try:
+        low, high = (end.strip().lower() for end in text.split(":"))
+        top = high if high == "voc" else float(high) if high else None
+        return float(low) if low else None, top
+    except ValueError:
+        raise click.BadParameter(
+            f"{text!r} is not of the form LOW:HIGH in V, like 0:0.7, -0.2: or :voc."
+        ) from None
+
+
 def print_json(value: Any) -> None:
     """Write a result for a program to read."""
     click.echo(json.dumps(value, indent=2, default=str, allow_nan=False))
@@ -117,6 +133,12 @@ polish = click.option(
 fitting = together(
     objective,
     limits,
+    click.option(
+        "--voltage-range",
+        metavar="LOW:HIGH",
+        callback=_voltage_range,
+        help="Fit only these points, in V. Either end may be left out, and HIGH may be voc.",
+    ),
     conditions,
     click.option(
         "--two-stage", is_flag=True, help="Fit bishop's forward part, then its breakdown."

@@ -72,6 +72,8 @@ def _words(option: click.Option, value: Any) -> list[str]:
     flag = option.opts[0]
     if option.is_flag:
         return [flag] if value else option.secondary_opts[:1]
+    if isinstance(value, tuple):
+        return [flag, ":".join("" if end is None else str(end) for end in value)]
     if not isinstance(value, Mapping):
         return [flag, str(value)]
     texts = {k: ":".join(map(str, v)) if isinstance(v, tuple) else v for k, v in value.items()}

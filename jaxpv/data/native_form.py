@@ -57,6 +57,24 @@ def with_defaults(curves: pa.Table, defaults: Mapping[str, float | None]) -> pa.
     return curves
 
 
+def areas_of(curves: pa.Table) -> np.ndarray:
+    """Each curve's area in cm², or NaN. A column of text called `area` names a place."""
+    kind = curves["area"].type if "area" in curves.schema.names else pa.null()
+    if not (pa.types.is_floating(kind) or pa.types.is_integer(kind)):
+        return np.full(len(curves), np.nan)
+    areas = floats(curves["area"])
+    return np.where(areas > 0, areas, np.nan)
+
+
+def with_area(curves: pa.Table, area: float | None) -> pa.Table:
+    """Curves with an area in cm² where they state none."""
+    if area is None:
+        return curves
+    if "area" in curves.schema.names and pa.types.is_string(curves["area"].type):
+        curves = curves.rename_columns({"area": "input_area"})
+    return put(curves, "area", pa.array(np.nan_to_num(areas_of(curves), nan=area)))
+
+
 def widen(first: pa.Schema, second: pa.Schema) -> pa.Schema:
     """A schema that holds the columns of both. Where types cannot be joined, it holds text."""
     fields = {field.name: field for field in first}

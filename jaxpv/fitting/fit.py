@@ -1,18 +1,23 @@
 """`jaxpv.fit`."""
 
 from collections.abc import Mapping
+from typing import cast
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from ..data.given_curves import as_table
+from ..data.native_form import with_area
 from ..readers.options import ReadOptions
 from ..readers.reader import Reader
 from .fitter import Fitter
+from .hysteresis import fit_whole
 from .settings import FitSettings
 
 
 def fit(
-    curves: pd.DataFrame,
-    model: str = "single_diode",
+    curves: pd.DataFrame | tuple[ArrayLike, ArrayLike] | ArrayLike,
+    model: str | ArrayLike = "single_diode",
     method: str = "auto",
     *,
     objective: str = "current",
@@ -22,6 +27,7 @@ def fit(
     temp_cell: float | None = None,
     irradiance: float | None = None,
     area: float | None = None,
+    voltage_range: tuple[float | None, float | str | None] | None = None,
     seed: int = 0,
     population: int | None = None,
     generations: int | None = None,
@@ -37,13 +43,16 @@ def fit(
     Args:
         curves: A row per curve, with lists in `voltage` (V) and `current` (A), or a row per point.
             `curve_id`, `module_id`, `timestamp`, `irradiance`, `temp_cell` and `cells_in_series`
-            are optional, and other per-curve columns are carried through.
+            are optional, and other per-curve columns are carried through. Arrays may be given
+            as `fit(voltage, current)` or `fit((voltage, current))`.
         model: `single_diode`, `double_diode`, `bishop`, or another in docs/models.md.
         method: `auto` finds the optimum unaided. `lm`, `ga`, `de`, `pso` and others are for research.
         objective: `current`, `residual`, `power` or `huber`.
         bounds, fix: A range or a value for a parameter or an ideality, by name.
         cells_in_series, temp_cell, irradiance: Values for curves that lack them, in °C and W/m².
-        area: In cm², to turn current density into current.
+        area: In cm², to turn current density into current, and for `j_sc` and `efficiency`.
+        voltage_range: Fit only the points between two voltages. Either may be None, and the
+            second may be "voc".
         seed: A curve's random numbers depend only on this and on its `curve_id`.
         population, generations, options: A search's size, length and own settings.
         polish: Whether Levenberg-Marquardt finishes a search.
@@ -57,8 +66,10 @@ def fit(
         The `fits` table of docs/outputs.md: a row for each curve, in order. A curve that cannot be
         fitted has the `status` `rejected` and a `message`, and raises nothing.
     """
+    if hasattr(model, "__len__") and not isinstance(model, str):
+        curves, model = (curves, model), FitSettings.model
     settings = FitSettings(
-        model=model,
+        model=cast(str, model),
         method=method,
         objective=objective,
         bounds=bounds or {},
@@ -66,6 +77,7 @@ def fit(
         cells_in_series=cells_in_series,
         temp_cell=temp_cell,
         irradiance=irradiance,
+        voltage_range=voltage_range,
         seed=seed,
         population=population,
         generations=generations,
@@ -76,5 +88,5 @@ def fit(
         device=device,
         precision=precision,
     )
-    fits = Fitter(settings)(Reader(ReadOptions(area=area)).frame(curves))
-    return fits.to_pandas(use_threads=False)
+    fitter, table = Fitter(settings), Reader(ReadOptions(area=area)).frame(as_table(curves))
+    return fit_whole(fitter, with_area(table, area)).to_pandas(use_threads=False)

@@ -125,6 +125,7 @@ def fit_curve(
     cells_in_series: int | None = None,
     temp_cell: float | None = None,
     irradiance: float | None = None,
+    area: float | None = None,
     **settings: Any,
 ) -> CurveFit:
     """Fit one curve from arrays, several times sooner than `jaxpv.fit` does a table of one row.
@@ -133,7 +134,8 @@ def fit_curve(
         voltage, current: The points in V and A, in any order. Those with a NaN are left out.
         model, method: As for `jaxpv.fit`.
         cells_in_series, temp_cell, irradiance: What is known of the curve, in °C and W/m².
-        **settings: Any other option of `jaxpv.fit` but `area`, such as `fix` or `bounds`.
+        area: In cm², for `j_sc` and `efficiency`. The current is in A all the same.
+        **settings: Any other option of `jaxpv.fit`, such as `fix` or `bounds`.
 
     Returns:
         The curve's row of the `fits` table of docs/outputs.md, as a read-only mapping whose keys
@@ -148,6 +150,9 @@ def fit_curve(
     cells = _condition("cells_in_series", cells_in_series)
     if not (math.isnan(cells) or cells.is_integer()):
         raise UsageError(f"cells_in_series must be a whole number, not {cells:g}.")
+    size = _condition("area", area)
+    if size <= 0 or math.isinf(size):
+        raise UsageError("area must be positive, in cm².")
     fitter = _fitter(model=model, method=method, **{k: _frozen(v) for k, v in settings.items()})
     known = Conditions(np.array([light]), np.array([heat]), np.array([cells]), np.zeros(1, bool))
     curve_id = id_of_points(curve.voltage, curve.current)
@@ -160,4 +165,4 @@ def fit_curve(
         "cells_in_series": cells if math.isnan(cells) else int(cells),
     }
     results = fitter.results(Pieces([curve]), known, lambda: pa.array([curve_id]))
-    return CurveFit(inputs | results.row(0))
+    return CurveFit(inputs | results.row(0, size))

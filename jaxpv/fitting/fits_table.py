@@ -13,6 +13,8 @@ import pyarrow.compute as pc
 from ..circuits.keypoints import KEY_POINTS
 from ..circuits.models import BOLTZMANN, ZERO_CELSIUS, Model
 from ..data.flags import flagged
+from ..data.native_form import areas_of
+from ..data.sensors import COLDEST_CELL, is_code
 from .assess import METRICS
 from .curve import REJECTIONS
 from .limits import ideality_name
@@ -38,8 +40,10 @@ FLAGS = (
     "s_shaped",
     "cropped",
     "extrapolated",
+    "hysteresis",
 )
 LOW_LIGHT = 150.0
+_CM2_PER_M2 = 1e4
 STATUSES = ("ok", "not_converged", "rejected")
 _NOT_CONVERGED = "the search stopped before it converged; these are the best parameters it found"
 _MESSAGES = (*REJECTIONS, _NOT_CONVERGED)
@@ -147,7 +151,7 @@ class Results:
 
     def table(self, curves: pa.Table) -> pa.Table:
         """The per-curve columns of `curves`, then the results."""
-        columns = self._reported()
+        columns = self._reported(areas_of(curves))
         inputs = curves.drop_columns(["voltage", "current"])
         names = [_free_name(name, columns, inputs.schema.names) for name in inputs.schema.names]
         arrays = (
@@ -156,12 +160,12 @@ class Results:
         )
         return pa.Table.from_arrays([*inputs.columns, *arrays], [*names, *columns])
 
-    def row(self, row: int) -> dict[str, Any]:
+    def row(self, row: int, area: float = math.nan) -> dict[str, Any]:
         """One curve's results as Python values. A null number is NaN."""
-        return {name: column.item(row) for name, column in self._reported().items()}
+        return {name: column.item(row) for name, column in self._reported(area).items()}
 
-    def _reported(self) -> dict[str, _Column]:
-        """Every column of results, in the table's order."""
+    def _reported(self, area: np.ndarray | float) -> dict[str, _Column]:
+        """Every column of results, in the table's order. The area is in cm²."""
         found, model = self.columns, self.model
         reason = found["reason"].astype(np.int64)
         status = np.where(reason > 0, 2, found["converged"] != 1)
@@ -186,6 +190,11 @@ class Results:
         if "convergence" in found:
             columns["convergence"] = _Lists(found["convergence"])
         columns |= {name: found[name] for name in KEY_POINTS}
+        area, light = np.where(self.conditions.per_cm2, 1.0, area), self.conditions.irradiance
+        incident = np.where(light > 0, light, np.nan) * area / _CM2_PER_M2
+        columns["j_sc"] = 1e3 * found["i_sc"] / area
+        columns["efficiency"] = 100 * found["p_mp"] / incident
+        columns["hysteresis_index"] = found["hysteresis_index"]
         columns |= {f"measured_{name}": found[f"measured_{name}"] for name in KEY_POINTS}
         return columns
 
@@ -194,11 +203,17 @@ class Results:
         found = self.columns | {
             "low_light": (light < LOW_LIGHT) & (self.columns["dark"] != 1),
             "implausible_irradiance": (light < 0) | (light > 1600),
-            "implausible_temperature": (heat < -50) | (heat > 100),
+            "implausible_temperature": _implausible(heat),
             "per_cm2": self.conditions.per_cm2,
         }
         unset = np.zeros(self.count)
         return _Flags((np.array([found.get(flag, unset) for flag in FLAGS]) == 1).T)
+
+
+def _implausible(heat: np.ndarray) -> np.ndarray:
+    """A cryostat's temperatures are real, but for those that are a logger's codes."""
+    odd = (heat < COLDEST_CELL) | (heat > 100)
+    return odd | is_code(heat, "temp_cell") if (heat < 0).any() else odd
 
 
 def _free_name(name: str, results: Mapping[str, object], inputs: list[str]) -> str:

@@ -42,11 +42,15 @@ class Source(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """A source, some of its row groups, or a part of it that waits in the store as `staged`."""
+    """A source, some of its row groups, or a part of it that waits in the store as `staged`.
+
+    With `row_groups`, `file_groups` is how many the whole file has.
+    """
 
     source: Source
     row_groups: tuple[int, ...] | None = None
     staged: str | None = None
+    file_groups: int = 0
 
 
 class Unit(NamedTuple):
@@ -190,5 +194,5 @@ class Plan:
         for k, rows in enumerate(groups):
             curves += rows
             if curves >= 0.75 * size or k == len(groups) - 1:
-                yield Piece(source, tuple(range(first, k + 1))), curves
+                yield Piece(source, tuple(range(first, k + 1)), file_groups=len(groups)), curves
                 first, curves = k + 1, 0

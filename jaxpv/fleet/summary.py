@@ -11,8 +11,10 @@ import pyarrow.compute as pc
 
 from ..data.location import inside
 from ..data.native_form import floats
+from . import few_curves
 
 STATUSES = ("ok", "not_converged", "rejected")
+_HEADLINES = ("i_sc", "v_oc", "p_mp", "fill_factor", "j_sc", "efficiency")
 SAMPLE = 20_000
 """Percentiles come from an even sample of at most this many fits."""
 NAMED = 5
@@ -51,13 +53,14 @@ class Summary:
     removed: int = 0
     passed_over: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    rows: list[few_curves.Row] = field(default_factory=list)
 
     @classmethod
     def of(cls, fits: pa.Table) -> "Summary":
         """The summary of some rows of the `fits` table."""
         rejected = pc.equal(fits["status"], "rejected")
         names = [n for n in fits.column_names if f"{n}_stderr" in fits.column_names]
-        names += ["rmse", "i_sc", "v_oc", "p_mp", "fill_factor"]
+        names += ["rmse", *_HEADLINES]
         values = np.array([floats(fits[name]) for name in names])
         if (left_out := np.asarray(rejected)).any():
             values = values.compress(~left_out, axis=1)
@@ -66,6 +69,7 @@ class Summary:
             _counts(fits["message"].filter(rejected)),
             _counts(pc.list_flatten(fits["quality_flags"])),
             _lowest(values, pd.util.hash_array(values[names.index("rmse")]), names),
+            rows=few_curves.rows_of(fits),
         )
 
     @property
@@ -76,6 +80,7 @@ class Summary:
     def merge(self, other: "Summary") -> None:
         """Add another part's curves to this summary."""
         self.statuses += other.statuses
+        self.rows = self.rows + other.rows if self.curves <= few_curves.FEW else []
         self.reasons += other.reasons
         self.flags += other.flags
         self.errors += other.errors
@@ -137,11 +142,16 @@ class Summary:
         lines += [f"  {note}" for note in self.notes] + self._passed_over()
         if self.errors:
             lines += [f"  {len(self.errors):,} of the inputs failed"]
-        if len(self.sample):
+        if len(self.sample) and len(self.rows) > 1:
+            parameters = [name for name in self.sample if name not in _HEADLINES]
+            lines += ["", *few_curves.tables(self.rows, parameters)]
+        elif len(self.sample):
             table = self.spread()
             if len(self.sample) == 1:
                 table = table[["median"]].set_axis(["value"], axis=1)
             lines += ["", table.to_string(float_format="{:.6g}".format, col_space=12)]
+        if remarks := few_curves.remarks(self.rows):
+            lines += ["", *remarks]
         if self.store and (self.curves or self.already_stored):
             lines += ["", f"Results: {inside(self.store, 'fits')}"]
         return "\n".join(lines)

@@ -1,18 +1,23 @@
 """The code that does a unit of work, in this process or on any node. It reads and writes storage itself."""
 
 import threading
+from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from ..data.native_form import concatenate
+from ..data.native_form import concatenate, with_area
 from ..data.points import lengths_of
 from ..errors import InputError, JaxpvError
+from ..fitting.hysteresis import fit_paired
 from ..fitting.padding import bucket_of, least_work
+from ..fitting.pairing import with_partners
 from ..fitting.settings import FitSettings
 from ..readers.options import ReadOptions
 from ..readers.reader import BATCH_CURVES, BATCH_POINTS, Reader, with_source
@@ -143,7 +148,6 @@ class Worker:
 
     def _curves(self, piece: Piece, outcome: Outcome) -> Iterator[pa.Table]:
         """A piece's curves that the store lacks. The rest of the story goes into `outcome`."""
-        file, count = piece.source.file, 0
         if piece.staged and self.store:
             path = f"{self.store.root}/{piece.staged}"
             with (
@@ -154,22 +158,51 @@ class Worker:
             yield curves
             outcome.read.append((piece, 0))
             return
-        content = fetch(piece.source)
+        count, stored = 0, deque[np.ndarray]()
+        batches = filter(len, self._claimed(piece, outcome, stored))
+        for curves in with_partners(batches, *self._around(piece)):
+            count += len(curves)
+            if self.store and (done := stored.popleft()).any():
+                curves = curves.filter(~done)
+            yield with_area(curves, self.orders.reading.area)
+        outcome.read.append((piece, count))
+
+    def _around(self, piece: Piece) -> tuple[Iterable[pa.Table], Iterable[pa.Table]]:
+        """The curves before a piece and those after it, nearest first, read only on demand."""
+        if not piece.row_groups:
+            return (), ()
+        file, first, last = piece.source.file, piece.row_groups[0], piece.row_groups[-1]
+
+        def read(groups: range, order: int) -> Iterator[pa.Table]:
+            reader = copy(self.reader)  # Its notes are not this piece's.
+            with suppress(InputError):  # The piece that has those rows reports it.
+                for group in groups:
+                    batches = (with_source(b, file) for b in reader.batches(file, [group]))
+                    yield from batches if order > 0 else reversed(list(batches))
+
+        return read(range(first - 1, -1, -1), -1), read(range(last + 1, piece.file_groups), 1)
+
+    def _claimed(
+        self, piece: Piece, outcome: Outcome, stored: deque[np.ndarray]
+    ) -> Iterator[pa.Table]:
+        """All of a piece's curves. For each batch, `stored` is told which the store has."""
+        file, content = piece.source.file, fetch(piece.source)
         sample = sample_of(file, content) if self.store else Sample()
         try:
             for curves in self.reader.batches(file, piece.row_groups, content):
-                count += len(curves)
                 curves = with_source(curves, file)
-                yield self._lacking(curves, piece, sample, outcome) if self.store else curves
+                if self.store:
+                    curves, done = self._claim(curves, piece, sample, outcome)
+                    stored += [done] if len(done) else []
+                yield curves
             outcome.warnings += self.reader.warnings(file)
         except InputError as error:
             outcome.failed[piece.source] = str(error)
-        outcome.read.append((piece, count))
 
-    def _lacking(
+    def _claim(
         self, curves: pa.Table, piece: Piece, sample: Sample, outcome: Outcome
-    ) -> pa.Table:
-        """Claim some curves, and give those that need a fit as the store will hold them."""
+    ) -> tuple[pa.Table, np.ndarray]:
+        """Claim some curves. They come back as the store will hold them, with which it has."""
         lookups = self.tables.lookups(curves) if self.tables else NO_LOOKUPS
         seen = Seen(piece.source.file, sample, lookups)
         curves, notes = portable(curves, (), reserved=KEYS)
@@ -178,8 +211,7 @@ class Worker:
         place = piece.row_groups[0] if piece.row_groups else 0
         outcome.claims.append(Claims(piece.source, seen, place, claims))
         curves = with_hashes(curves, claims["key"], claims["labels"])
-        stored = among(contents(claims), self.orders.known)
-        return curves.filter(~stored) if stored.any() else curves
+        return curves, among(contents(claims), self.orders.known)
 
     def _batches(
         self, pieces: Iterable[Piece]
@@ -239,7 +271,7 @@ class Worker:
             joined = together if self.store else concatenate
             curves = joined(parts) if parts else None
             with self.turn:
-                fitted = None if curves is None else self.fitter(curves)
+                fitted = None if curves is None else fit_paired(self.fitter, curves)
             if self.store and fitted is not None:
                 write_points(self.store, unexplained(fitted, curves))
             outcome.shares += [(source, sum(map(len, own))) for source, own in held.items()]

@@ -1,6 +1,7 @@
 """Pictures of curves with their fits."""
 
 import os
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from ..circuits.evaluate import i_from_v
 from ..circuits.models import model_named
 from ..errors import UsageError
 from ..runtime.placement import on_host
+from .given import curves_to_draw, fits_to_draw
 
 MOST_PLOTS = 48
 GROUP_COLOURS = ("tab:purple", "tab:blue", "tab:brown")
@@ -75,8 +77,20 @@ def draw_fit(top: Axes, bottom: Axes, curve: pd.Series, fit: pd.Series) -> None:
     bottom.sharex(top)
 
 
-def plot_fits(curves: pd.DataFrame, fits: pd.DataFrame) -> Figure:
-    """Draw each curve with its fit and residuals. The two tables must match row for row."""
+def plot_fits(curves: Any, fits: Any) -> Figure:
+    """Draw each curve with its fit and residuals.
+
+    Args:
+        curves: Whatever `jaxpv.fit` takes, or paths.
+        fits: What `jaxpv.fit` or `jaxpv.fit_curve` gave for them, in the same order. Or the path
+            of a store or a Parquet file, in which they are found by `curve_id`.
+    """
+    curves = curves_to_draw(curves)
+    return draw_fits(curves, fits_to_draw(fits, curves))
+
+
+def draw_fits(curves: pd.DataFrame, fits: pd.DataFrame) -> Figure:
+    """`plot_fits` for two tables that match row for row."""
     if not 0 < len(curves) <= MOST_PLOTS or len(fits) != len(curves):
         raise UsageError(f"Plot 1 to {MOST_PLOTS} curves at a time, each with its row of fits.")
     across = min(len(curves), 3)

@@ -9,6 +9,8 @@ import pyarrow.compute as pc
 from ..errors import InputError, UsageError
 from ..fitting.fits_table import FLAGS
 from ..fitting.fitter import Fitter
+from ..fitting.hysteresis import fit_paired
+from ..fitting.pairing import with_partners
 from ..fitting.settings import FitSettings
 from ..readers.options import ReadOptions
 from ..readers.reader import Reader, coalesced, with_source
@@ -33,7 +35,7 @@ def choose_curves(
     reader, found, count = Reader(reading), pd.DataFrame(), len(ids) or count
     source = Store(fitting) if isinstance(fitting, str) else Fitter(fitting)
     for curves in coalesced(
-        with_source(b, f) for f in reader.files(inputs) for b in reader.batches(f)
+        with_source(b, f) for f in reader.files(inputs) for b in with_partners(reader.batches(f))
     ):
         if ids:
             curves = curves.filter(pc.is_in(curves["curve_id"], pa.array(ids)))
@@ -44,7 +46,7 @@ def choose_curves(
             stored = source.table("fits", where=pc.field("curve_id").isin(curves["curve_id"]))
             rows = points.merge(stored.to_pandas().drop_duplicates("curve_id"), on="curve_id")
         else:
-            rows = source(curves).to_pandas().assign(**points[["voltage", "current"]])
+            rows = fit_paired(source, curves).to_pandas().assign(**points[["voltage", "current"]])
         if flag:
             rows = rows.loc[[flag in flags for flags in rows["quality_flags"]]]
         found = pd.concat([found, rows], ignore_index=True)

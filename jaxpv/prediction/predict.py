@@ -1,11 +1,13 @@
 """`jaxpv.predict` and `jaxpv.energy`."""
 
+import os
 import warnings
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from jax import Array
 
 from ..circuits.keypoints import KEY_POINTS, key_points
@@ -21,6 +23,7 @@ from ..circuits.weather import (
 )
 from ..errors import InputError, UsageError
 from ..readers.options import ReadOptions
+from ..readers.side_tables import Kind, read_table
 from ..runtime.device import find_devices
 from .conditions import read_conditions
 from .durations import durations
@@ -128,16 +131,27 @@ def predict(
     return rows.assign(status=np.where(message == "", "ok", "rejected"), message=message, **columns)
 
 
-def energy(
-    predictions: pd.DataFrame, period: str | None = "D", timezone: str = "UTC"
-) -> pd.DataFrame:
+def _predictions(given: Any) -> pd.DataFrame:
+    """A table of predictions from a path, or from anything that holds columns."""
+    if not isinstance(given, str | os.PathLike):
+        table = given.to_pandas() if isinstance(given, pa.Table) else pd.DataFrame(given)
+    else:
+        table = read_table(given, kind=Kind(("module_id", "irradiance"), ())).to_pandas()
+    if missing := [name for name in ("irradiance", "p_mp", "p_mp_stc") if name not in table]:
+        raise InputError(
+            f"Energy needs the column {missing[0]}. Give it what jaxpv.predict makes of the weather."
+        )
+    return table if "module_id" in table else table.assign(module_id=None)
+
+
+def energy(predictions: Source, period: str | None = "D", timezone: str = "UTC") -> pd.DataFrame:
     """Each module's energy and performance ratio over a weather series.
 
     A reading lasts until the next. Before a gap of over three usual steps, and at the end, it
     lasts one usual step: gaps are not filled in. The usual step is that of the readings nearby.
 
     Args:
-        predictions: From `jaxpv.predict`, for conditions with a `timestamp`.
+        predictions: From `jaxpv.predict`, for conditions with a `timestamp`: a table or a file.
         period: A pandas period such as "D" or "M"; None for one row a module.
         timezone: The time zone in which the periods begin.
 
@@ -147,6 +161,7 @@ def energy(
         `hours_missing` is the time left out, in gaps that begin in the period and on rejected
         rows. `hours_bridged` is the part of `hours` in which a reading stood in for missing ones.
     """
+    predictions = _predictions(predictions)
     if "timestamp" not in predictions or predictions["timestamp"].isna().all():
         raise InputError("Energy needs conditions with a timestamp column.")
     if untimed := predictions["timestamp"].isna().sum():
