@@ -11,7 +11,9 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..data.archives import find_member, unpacked
 from ..data.location import is_uri, open_file, resolve
+from ..errors import InputError
 from ..readers.finding_files import Found, identity, list_inputs
 from ..readers.options import ReadOptions
 from ..readers.weather_and_modules import Joins
@@ -66,8 +68,9 @@ class Unit(NamedTuple):
 
 def _size_and_time(found: Found) -> tuple[int, int | None]:
     system, path = resolve(found.file)
-    with suppress(OSError):  # Reading it will say what is wrong.
-        info = found.info or system.get_file_info(path)
+    with suppress(OSError, InputError):  # Reading it will say what is wrong.
+        named = found if found.info else find_member(found.file)
+        info = named.info if named and named.info else system.get_file_info(path)
         return info.size or 0, info.mtime_ns
     return 0, None
 
@@ -113,7 +116,10 @@ def sources(
 
 
 def fetch(source: Source) -> pa.Buffer | None:
-    """A small remote file's bytes, all at once, as every look at a part would be a request."""
+    """The bytes of a file in an archive, or of a small remote one, where each look is a request."""
+    with suppress(OSError, InputError):  # Reading will say what is wrong.
+        if (content := unpacked(source.file)) is not None:
+            return content
     if is_uri(source.file) and 0 < source.size <= SMALL_BYTES:
         with suppress(OSError), open_file(source.file) as file:  # Reading will say what is wrong.
             return file.read_buffer() if file.size() <= SMALL_BYTES else None

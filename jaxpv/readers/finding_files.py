@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from pyarrow import fs
 
-from ..data.location import is_uri, resolve
+from ..data.archives import members
+from ..data.location import inside, is_uri, resolve
 from ..errors import InputError
 
 _HIDDEN = re.compile(r"(^|/)[._~]")
@@ -55,10 +56,10 @@ def _remote_files(location: str) -> Iterator[Found]:
         return
     listed = system.get_file_info(fs.FileSelector(root, recursive=True))
     for info in sorted(listed, key=lambda info: info.path):
-        inside = info.path[len(root) :]
-        file = folder.rstrip("/") + inside
+        within = info.path[len(root) :]
+        file = folder.rstrip("/") + within
         if info.is_file and (folder == name or fnmatch.fnmatch(file, name)):
-            yield Found(file + mark + query, info, _reason(inside))
+            yield Found(file + mark + query, info, _reason(within))
 
 
 def _is_store(folder: str) -> bool:
@@ -85,6 +86,19 @@ def _local_files(name: str, store: str | None) -> Iterator[Found]:
         yield from (Found(error.filename) for error in unlisted)
 
 
+def _through_archives(listed: Iterable[Found]) -> Iterator[Found]:
+    """The same files, with each zip archive's own files in its place."""
+    for found in listed:
+        try:
+            packed = {} if found.passed_over else members(found.file) or {}
+        except (InputError, OSError):  # Reading it will say what is wrong.
+            packed = {}
+        inner = [Found(inside(found.file, k), packed[k].info, _reason(k)) for k in sorted(packed)]
+        yield from inner
+        if all(one.passed_over for one in inner):
+            yield found
+
+
 def identity(location: str) -> str:
     """One spelling for all the ways to name a file."""
     return location.partition("?")[0] if is_uri(location) else os.path.realpath(location)
@@ -95,12 +109,17 @@ def list_inputs(
 ) -> dict[str, Found]:
     """What paths, folders, globs and URIs stand for, by `identity`.
 
-    In folders, hidden files, pictures, documents, a simulation's truth and events, the files
+    A zip archive is a folder. In folders, hidden files, pictures, documents, a simulation's truth and events, the files
     `besides` and stores other than `store` are passed over. An input that matches nothing is kept,
     so that reading it reports the fault.
     """
     files: dict[str, Found] = {}
     others = {identity(os.fspath(other)) for other in besides if other}
+
+    def marked(found: Found, name: str) -> Found:
+        taken = others and found.file != name and identity(found.file) in others
+        return found._replace(passed_over="an option names it for another use") if taken else found
+
     for name in inputs:
         try:
             listed = list(_remote_files(name) if is_uri(name) else _local_files(name, store))
@@ -108,10 +127,9 @@ def list_inputs(
             raise InputError(f"{name}: it cannot be listed: {error}") from error
         if all(found.passed_over for found in listed):
             listed.append(Found(name))
-        for found in _passing_over_truth(listed):
-            if (key := identity(found.file)) in others and found.file != name:
-                found = found._replace(passed_over="an option names it for another use")
-            if key not in files or files[key].passed_over:
+        opened = _through_archives(marked(found, name) for found in listed)
+        for found in _passing_over_truth([marked(found, name) for found in opened]):
+            if (key := identity(found.file)) not in files or files[key].passed_over:
                 files[key] = found
     return files
 

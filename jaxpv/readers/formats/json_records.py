@@ -27,7 +27,8 @@ def _role(key: str) -> str | None:
     return label.role if label.rank <= PLAIN else None
 
 
-def _is_voltage(key: str) -> bool:
+def is_voltage(key: str) -> bool:
+    """Whether a key names a voltage, and not only by its unit."""
     label = parse_label(key)
     return label.role == "voltage" and label.rank < BY_UNIT
 
@@ -65,7 +66,7 @@ def _as_table(node: Record) -> list[Record] | None:
             return values
     if _is_list_of(values, list) and all(len(value) == len(values[0]) > 0 for value in values):
         roles = set(map(_role, node)) - {None}
-        curves = any(isinstance(node[key][0], list) for key in node if _is_voltage(key))
+        curves = any(isinstance(node[key][0], list) for key in node if is_voltage(key))
         keyed = len(node) > 1 and roles & (_IDS | {"timestamp"})
         if curves or keyed or (roles and not _holds_points(node) and _is_plain(values[0][0])):
             return _rows(node)
@@ -94,10 +95,32 @@ def _with_unit(value: Record) -> tuple[str, Any] | None:
     return (str(unit), value[keys[0]]) if found else None
 
 
+def _series(item: Record) -> list[Any] | None:
+    """An object's one list of values, if the key of that list does not say what they are."""
+    lists = [(key, value) for key, value in item.items() if isinstance(value, list)]
+    if len(lists) != 1 or _role(lists[0][0]) or not all(map(_is_plain, lists[0][1])):
+        return None
+    return lists[0][1]
+
+
+def _as_columns(items: Any) -> Record | None:
+    """Named series, such as {"name": "Voltage", "unit": "V", "data": [...]}, by their names."""
+    if not _is_list_of(items, dict) or any(_series(item) is None for item in items):
+        return None
+    units = [item.get("unit", item.get("units")) for item in items]
+    for key in sorted(items[0], key=lambda key: key in ("unit", "units")):
+        names = [item.get(key) for item in items]
+        if _is_list_of(names, str) and any(parse_label(n).role == "voltage" for n in names):
+            labels = [f"{n} [{u}]" if u else n for n, u in zip(names, units, strict=True)]
+            if len(set(labels)) == len(items):
+                return dict(zip(labels, map(_series, items), strict=True))
+    return None
+
+
 def _point_keys(items: list[Record]) -> list[str]:
     """The keys of some objects, if they are bare points."""
     names = dict.fromkeys(name for item in items for name in item)
-    points = any(map(_is_voltage, names)) and all(map(_is_plain, items[0].values()))
+    points = any(map(is_voltage, names)) and all(map(_is_plain, items[0].values()))
     return list(names) if points and not set(map(_role, names)) & (_IDS | {"timestamp"}) else []
 
 
@@ -131,6 +154,10 @@ def _flatten(node: Record, parent: str = "") -> tuple[Record, list[Record]]:
                 vague = ("id", "name", "serial", "temperature", "temp")
                 own |= {f"{key} {k}" if k in vague or k in node else k: v for k, v in inner.items()}
                 children += below
+        elif columns := _as_columns(value):
+            sweeps[key] = columns
+        elif _is_list_of(value, list) and all(map(_as_columns, value)):
+            children += filter(None, map(_as_columns, value))
         elif _is_list_of(value, dict):
             if (several or _holds_sweep(own)) and _holds_points(value[0]):  # Its key names it.
                 children.append({"sweep": key, key: value})
@@ -149,6 +176,8 @@ def _flatten(node: Record, parent: str = "") -> tuple[Record, list[Record]]:
 
 
 def _leads_to_points(node: Any) -> bool:
+    if _as_columns(node):
+        return True
     if isinstance(node, dict):
         return _holds_points(node) or any(map(_leads_to_points, node.values()))
     return isinstance(node, list) and any(map(_leads_to_points, node[:1]))
@@ -175,6 +204,8 @@ def records(node: Any, inherited: Record) -> Iterator[Record]:
     if _is_list_of(node, list):
         headed = _is_list_of(node[0], str) and any(map(_role, node[0]))
         yield from records(_named_rows(node[0], node[1:]) if headed else {"iv": node}, inherited)
+    elif columns := _as_columns(node):
+        yield from records(columns, inherited)
     elif isinstance(node, list):
         for item in node:
             yield from records(item, inherited) if isinstance(item, dict) else ()
@@ -187,7 +218,7 @@ def records(node: Any, inherited: Record) -> Iterator[Record]:
         around = inherited | {
             key: value
             for key, value in own.items()
-            if _is_plain(value) or (shares_voltage and _is_voltage(key))
+            if _is_plain(value) or (shares_voltage and is_voltage(key))
         }
         found = list(records(children, around))
         with_points = [r for r in found if _holds_points({k: r[k] for k in r.keys() - around})]

@@ -79,6 +79,15 @@ def _parsed(text: str, line: int) -> list[Record]:
         ) from None
 
 
+def document_sheets(document: Any) -> Iterator[Sheet]:
+    """The records of a document that another format has parsed to JSON's types."""
+    try:
+        found = list(records(document, {}))
+    except (RecursionError, ValueError, TypeError) as error:
+        raise InputError(f"it holds no table or list of curves ({error}).") from None
+    return _sheets(enumerate(found, 1), "record")
+
+
 def json_sheets(blocks: Iterator[str], notes: list[str]) -> Iterator[Sheet]:
     """The records of a JSON document, or of one on each line."""
     first = next(blocks)
