@@ -32,7 +32,7 @@ def ends(found):
 def test_any_wiring_gives_the_same_curve(volts, amps, low, high, steepness, tmp_path):
     v = np.linspace(low, high, 60)
     i = 1 - np.expm1(steepness * v) / np.expm1(steepness)
-    found = read(tmp_path, table("V,I", volts * v, amps * i))
+    found = read(tmp_path, table("V,I (A)", volts * v, amps * i))
     np.testing.assert_allclose([found["voltage"][0], found["current"][0]], [v, i], atol=1e-12)
 
 

@@ -35,16 +35,31 @@ _IMPOSSIBLE = 0.1
 """A/cm² for each sun. No cell comes near it, even if its area is stated roughly."""
 _DIM = 0.02
 """Suns. Below this a sensor's offset swamps its reading."""
+_SILICON_VOLTS, _SILICON_DENSITY = 0.77, 0.028
+"""No silicon cell has a higher Voc, and hardly any wafer less current, in A/cm² at one sun."""
+_LAB_AMPS = 0.2
+"""Only silicon is commonly made in cells that give more."""
+_DARK_USUAL, _DARK_MOST = 0.2, 2
+"""A/cm² at the end of a dark sweep: a few times a cell's Isc, and what would overheat it."""
 
 
 class Size(NamedTuple):
-    """A typical lit curve as it was read, with NaN for what is unknown. The area is in cm²."""
+    """A typical curve as it was read, with NaN for what is unknown.
+
+    The area is in cm². `amps` is the photocurrent, so it is NaN if no curve is lit.
+    """
 
     volts: float
     amps: float
     area: float
     cells: float
     suns: float
+
+
+def unlit(voltages: np.ndarray, areas: np.ndarray) -> Size:
+    """The size of dark curves."""
+    volts, area = (np.fmax.reduce(np.abs(x), initial=np.nan) for x in (voltages, areas))
+    return Size(volts, np.nan, area, np.nan, np.nan)
 
 
 def voltage_units(size: Size, dense: bool) -> list[str]:
@@ -98,8 +113,32 @@ def current_units(size: Size) -> list[str]:
     return [name for name, unit in units if _likely(size.amps * unit / size.area, size.suns)]
 
 
-def units_by_area(size: Size, area: float) -> list[str]:
-    """The units of a cell's current that give it a likely area, which is `area` if it is in A."""
-    areas = {name: area * unit for name, unit in AMPS.items() if size.volts <= _CELL_VOLTS}
-    found = [name for name, cm2 in areas.items() if _CELL_AREAS[0] < cm2 < _CELL_AREAS[1]]
-    return found[:1] if area < _LAB_AREA else found
+def _units_by_density(size: Size, implied: float) -> list[str]:
+    """The units that give a cell a likely area, which is `implied` if its current is in A."""
+    found = [n for n, unit in AMPS.items() if _CELL_AREAS[0] < implied * unit < _CELL_AREAS[1]]
+    wafer = size.volts < _SILICON_VOLTS and not size.amps / implied < _SILICON_DENSITY
+    if found == ["A", "mA"] and not wafer:
+        return ["mA", "A"]
+    return found[:1] if implied < _LAB_AREA else found
+
+
+def bare_current_units(size: Size, peak: float, implied: float) -> list[str]:
+    """The units that a current without one can be in, the likeliest first.
+
+    `peak` is its largest value. `implied` is the area that a density beside it gives if it is in A.
+    """
+    if not size.volts <= _CELL_VOLTS:
+        return current_units(size)
+    dark = np.isnan(size.amps)
+    if size.area > 0:
+        if not (dark and peak / size.area > _DARK_USUAL):
+            return current_units(size)
+        possible = [name for name, unit in AMPS.items() if peak * unit / size.area < _DARK_MOST]
+        return possible[:2] if "A" in possible else possible[:1]
+    if found := _units_by_density(size, implied):
+        return found
+    amps = peak if dark else size.amps
+    if amps > _CELL_AMPS:
+        return []
+    large = size.volts > _SILICON_VOLTS and amps > _LAB_AMPS and not size.cells > 1
+    return ["A", "mA"] if large else ["A"]

@@ -13,6 +13,7 @@ from ..meaning.string_labels import level_of
 from ..parsing import cells
 from . import sizes
 from .claims import Claim, claims_of
+from .density_column import density_claims
 
 _BRIGHT = 0.75
 """The quantile of current at which a curve stands for all: bright, but no lone outlier."""
@@ -55,7 +56,7 @@ def _shapes(curves: pa.Table) -> dict[str, np.ndarray]:
 def _size(curves: pa.Table, read: dict[str, np.ndarray], area: np.ndarray) -> sizes.Size:
     lit = np.flatnonzero(np.isfinite(read["reach"]))
     if not len(lit):
-        return sizes.Size(*[np.nan] * len(sizes.Size._fields))
+        return sizes.unlit(flatten(curves["voltage"])[0], area)
     amps = np.where(np.isnan(read["i_sc"]), read["peak"], read["i_sc"])
     k = lit[np.argsort(amps[lit])[round(_BRIGHT * (len(lit) - 1))]]
     count, suns = _column(curves, "cells_in_series")[k], _column(curves, "irradiance")[k] / 1000
@@ -113,9 +114,7 @@ def _scales(
         default = "A/m2" if size.amps > _A_PER_M2_ABOVE else default
         i = _choose("current", agreed, sizes.density_units(size), default, notes)
     elif "current" in reading.open:
-        likely = sizes.current_units(size)
-        if reading.area > 0 and not size.area > 0:
-            likely = sizes.units_by_area(size, reading.area) or likely
+        likely = sizes.bare_current_units(size, peak, reading.area)
         i = _choose("current", agreed, likely, "A", notes)
     return volts[v], amps[i], notes
 
@@ -168,6 +167,7 @@ def judge(columns: Columns, reading: Reading, sample: pa.Table) -> tuple[float, 
     area = np.full(len(sample), options.area) if options.area else _column(sample, "area")
     dense = "current_unit" in sample.column_names and not sample["current_unit"].null_count
     claims = [*reading.claims, *claims_of(columns.sheet.facts, sample, read, area, dense)]
+    claims += density_claims(columns, reading.area, area) if "current" in reading.open else []
     size = _size(sample, read, area)
     volts, amps, notes = _scales(reading, claims, size, np.fmax.reduce(read["peak"]), dense)
     if reading.bare and volts == 1 and sizes.may_be_a_cell(size):
