@@ -10,7 +10,11 @@ from ..data.sensors import count_impossible, without_impossible
 from ..errors import InputError
 from .options import ReadOptions
 from .side_tables import read_table, side_options
+from .unmatched import why_unmatched
 from .user_tables import read_modules
+
+_ZONES = pd.Timedelta(hours=26)
+"""No two time zones differ by more."""
 
 
 def _filled(curves: pa.Table, other: pa.Table, rows: pa.Array, keys: list[str]) -> pa.Table:
@@ -26,6 +30,10 @@ def _filled(curves: pa.Table, other: pa.Table, rows: pa.Array, keys: list[str]) 
 
 def _has(table: pa.Table, name: str) -> bool:
     return name in table.column_names and table[name].null_count < len(table)
+
+
+def _share(rows: pa.Array) -> str:
+    return "some curves have" if rows.null_count < len(rows) else "its curves have"
 
 
 class Joins:
@@ -60,19 +68,37 @@ class Joins:
             rows = pc.index_in(curves["module_id"], known, skip_nulls=True)
             curves = _filled(curves, self.modules, rows, ["module_id"])
             if rows.null_count:
-                notes.append(f"warning: some curves' modules are not in {self.options.modules}")
+                lost = curves["module_id"].filter(rows.is_null()).unique().to_pylist()
+                why = why_unmatched("module_id", lost, known.to_pylist())
+                notes.append(f"warning: {_share(rows)} no row in {self.options.modules}: {why}")
         if self.weather is not None:
             notes += self.doubts
             by = [n for n in ("module_id", "site") if _has(self.weather, n) and _has(curves, n)]
             rows = self._nearest(curves, self.weather, by)
-            curves = _filled(curves, self.weather, rows, ["timestamp", *by])
             if rows.null_count:
-                notes.append(
-                    f"warning: some curves have no reading in {self.options.weather} within "
-                    f"{self.options.weather_tolerance:g} s; "
-                    "check --timezone and --weather-tolerance"
-                )
+                why = self._why_no_weather(curves.filter(rows.is_null()), self.weather, by)
+                notes.append(f"warning: {_share(rows)} no reading in {self.options.weather}{why}")
+            curves = _filled(curves, self.weather, rows, ["timestamp", *by])
         return curves
+
+    def _why_no_weather(self, lost: pa.Table, weather: pa.Table, by: list[str]) -> str:
+        """The end of a sentence, with the likely cause for some curves that were not joined."""
+        if not _has(lost, "timestamp"):
+            return ", as they have no time. Name its column with --column timestamp=NAME"
+        for name in by:
+            ours, theirs = (t[name].cast(pa.string()).unique().to_pylist() for t in (lost, weather))
+            if strangers := sorted(set(ours) - set(theirs), key=str):
+                return f": {why_unmatched(name, strangers, theirs)}"
+        times, logged = (t["timestamp"].to_pandas().dropna() for t in (lost, weather))
+        if len(logged) and max(times.min() - logged.max(), logged.min() - times.max()) > _ZONES:
+            return (
+                f", which runs from {logged.min().date()} to {logged.max().date()}. "
+                "Give the weather of their days, or check --date-format"
+            )
+        return (
+            f" within {self.options.weather_tolerance:g} s; "
+            "check --timezone and --weather-tolerance"
+        )
 
     def _nearest(self, curves: pa.Table, weather: pa.Table, by: list[str]) -> pa.Array:
         left, right = (

@@ -12,6 +12,7 @@ from ..parsing.units import in_our_units, parse_unit, plain
 from ..parsing.vocabulary import LOOSE, PLAIN, QUANTITIES
 from .columns import KELVIN_ABOVE, KELVIN_BELOW, Columns, given_unit
 from .conditions import PERCENT_BELOW, as_condition
+from .current_limit import header_limit
 from .header_facts import facts_of
 from .header_times import header_time
 from .roles import CURVE_ROLES, Roles, needs_unit
@@ -127,4 +128,4 @@ def stated_facts(roles: Roles, sweep: int, names: list[str], curves: int) -> dic
         found["timestamp"] = when
     for role, value in found.items():
         columns.notes.append(f"{role} = {', '.join(map(str, value))} from the header")
-    return found
+    return found | header_limit(facts)

@@ -8,7 +8,9 @@ from ...data.native_form import floats, put
 from ...data.points import as_lists, flatten
 from ..parsing import cells
 from ..parsing.units import DENSITY, SOME_DENSITY, Unit, parse_unit
+from .bare_area import with_bare_area
 from .columns import Columns
+from .current_limit import LIMIT, with_limit
 from .point_layouts import Sweep
 
 _UNIT_ROWS = 50
@@ -91,16 +93,22 @@ def sweep_points(
 
 
 def per_device(curves: pa.Table, area: float | None, notes: list[str]) -> pa.Table:
-    """Current densities as currents, wherever the area in cm² is known."""
-    if "current_unit" not in curves.column_names:
-        return curves
-    areas = np.full(len(curves), area or np.nan)
-    if not area and "area" in curves.column_names and cells.is_numeric(curves["area"]):
-        areas = floats(curves["area"])
+    """Current densities as currents wherever the area in cm² is known, and any limit likewise."""
+    if not area and {"area", "current_unit"}.isdisjoint(curves.column_names):
+        curves = with_bare_area(curves, notes)
+    names, areas = curves.column_names, np.full(len(curves), area or np.nan)
+    if not area and "area" in names and cells.is_numeric(curves["area"]):
+        areas = np.where(floats(curves["area"]) > 0, floats(curves["area"]), np.nan)
+    if "current_unit" not in names:
+        return with_limit(curves, areas, np.zeros(len(curves), bool))
     dense = np.asarray(pc.is_valid(curves["current_unit"]))
+    curves = with_limit(curves, areas, dense)
     known = dense & (areas > 0)
     if known.any():
         curves = put(curves, "current", divided(curves["current"], 1 / np.where(known, areas, 1)))
+        if LIMIT in curves.column_names and cells.is_numeric(curves[LIMIT]):
+            limits = floats(curves[LIMIT]) * np.where(known, areas, 1)
+            curves = put(curves, LIMIT, pa.array(limits, from_pandas=True))
         curves = put(curves, "area", pa.array(areas, from_pandas=True))
     if not (dense & ~known).any():
         return curves.drop_columns("current_unit")
