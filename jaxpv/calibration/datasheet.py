@@ -1,6 +1,7 @@
 """`jaxpv.datasheet`: De Soto's parameters from a table of datasheet values."""
 
 import os
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -38,7 +39,32 @@ PEAK_WEIGHT, BETA_WEIGHT = 0.1, 300
 """They bring the misses to like sizes. 300 K is about 1/|BETA|, which makes that miss relative."""
 ROUNDS, ROUND_STEPS = 5, 60
 """Each round weighs beta_voc a tenth as much as the last, and takes at most this many steps."""
+POWER_TOLERANCE = 0.05
+"""How far a stated power may be from Vmp·Imp. A power class and rounding explain about 3%."""
+_POWER = re.compile(
+    r"(?i)(p[ _]?(max|mpp?|nom|stc)(_ref)?|stc|((max(imum|\.)?|rated|nominal|peak)[ _])?power"
+    r"|nennleistung|potencia)([ _](at )?stc| ?\(p(max|mpp?)\))?[ _]*[(\[]?((?P<prefix>[km]?)wp?)?[)\]]?"
+)
 _AT_STC = ("I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "a_ref")
+
+
+def _power_faults(table: pd.DataFrame) -> np.ndarray:
+    """For each sheet, how the first power that it states disagrees with Vmp·Imp, or ""."""
+    faults = np.full(len(table), "", object)
+    label = next(filter(None, (_POWER.fullmatch(str(name)) for name in table)), None)
+    if label and {"v_mp", "i_mp"} <= set(table):
+        text = table[label[0]].astype("string").str.replace(r"(?i) ?Wp?$", "", regex=True)
+        watts = {"k": 1e3, "m": 1e-3}.get((label["prefix"] or "").lower(), 1.0)
+        stated = pd.to_numeric(text, errors="coerce").to_numpy(float, na_value=np.nan) * watts
+        product = (table["v_mp"] * table["i_mp"]).to_numpy(float)
+        for row in np.flatnonzero(
+            (stated > 0) & (abs(product - stated) > POWER_TOLERANCE * stated)
+        ):
+            faults[row] = (
+                f"its {label[0]} is {stated[row]:.4g} W, but v_mp·i_mp is {product[row]:.4g} W; "
+                "correct the one that is wrong"
+            )
+    return faults
 
 
 def settled_sheets(source: Source, needs: Sequence[str]) -> Settled:
@@ -59,7 +85,8 @@ def settled_sheets(source: Source, needs: Sequence[str]) -> Settled:
             f"{place}: add the column {', '.join(missing)}, in V and A. "
             f"Its columns are {', '.join(read.frame.columns)}."
         )
-    return settle_coefficients(read.named(place))
+    settled = settle_coefficients(read.named(place))
+    return settled._replace(faults=joined(_power_faults(settled.table), settled.faults))
 
 
 def read_sheets(source: Source, needs: Sequence[str]) -> pd.DataFrame:

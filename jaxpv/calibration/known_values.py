@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ..circuits.weather import RECOMBINATION, Law
 from ..readers.formats.pan import pan_files
+from ..readers.unmatched import why_unmatched
 from .cell_count import rescale_limits
 from .datasheet import read_sheets
 
@@ -51,6 +52,9 @@ def sheet_values(
                 f"{lacking.iloc[0]!r}. Make the ids agree, or use --fix d2mutau=V --fix NsVbi=V.",
                 stacklevel=3,
             )
+        elif len(ids) and not ids.isin(given.index).any():
+            why = why_unmatched("module_id", ids, given.index)
+            warnings.warn(f"No row of the datasheets matches these curves: {why}.", stacklevel=3)
         given = given.reindex(ids)
     return given.set_axis(ids.index).astype(float).fillna(own)
 

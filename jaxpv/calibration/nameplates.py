@@ -1,14 +1,24 @@
 """Nameplates: weather models, datasheets or PAN files, and which of them serves a curve."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
 from ..circuits.models import MODELS, SUBSTRINGS
 from ..circuits.weather import LAWS
 from ..errors import InputError
-from ..prediction.model_tables import Source, checked_models, in_our_terms, place_of, written_models
+from ..prediction.model_tables import (
+    Source,
+    checked_models,
+    files_of,
+    in_our_terms,
+    place_of,
+    written_models,
+)
 from ..readers.formats.pan import pan_files
 from ..readers.parsing.table_names import POINTS
+from ..readers.unmatched import why_unmatched
 from ..readers.user_tables import sound
 from .datasheet import settled_sheets, solve_sheets
 
@@ -40,7 +50,10 @@ def _names(table: pd.DataFrame, columns: tuple[str, ...], place: str) -> pd.Seri
     if names.duplicated().any():
         name = names[names.duplicated()].iloc[0]
         first, second = np.flatnonzero(names == name)[:2] + 1
-        raise InputError(f"{place}: rows {first} and {second} are both named {name!r}. Keep one.")
+        files = files_of(table[names == name])
+        raise InputError(
+            f"{place}: rows {first} and {second}{files} are both named {name!r}. Keep one."
+        )
     return names.fillna("module").astype(str)
 
 
@@ -89,4 +102,9 @@ def match_nameplates(plates: pd.DataFrame, module_id: pd.Series, product: pd.Ser
     own, shared = (
         names.get_indexer(given.convert_dtypes().astype("string")) for given in (module_id, product)
     )
-    return np.where(own >= 0, own, shared)
+    rows = np.where(own >= 0, own, shared)
+    if len(rows) and (rows < 0).all():
+        given = pd.concat([ids.convert_dtypes().astype("string") for ids in (module_id, product)])
+        why = why_unmatched("module_id", given.dropna().unique(), names)
+        warnings.warn(f"No row of the nameplate matches these curves: {why}.", stacklevel=1)
+    return rows

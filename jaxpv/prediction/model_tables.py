@@ -40,6 +40,12 @@ def place_of(source: Source, otherwise: str) -> str:
     return otherwise if isinstance(source, pd.DataFrame) else os.fspath(source)
 
 
+def files_of(models: pd.DataFrame) -> str:
+    """Words that name the files of some models in a message, if they are known."""
+    files = models["source_file"].dropna().unique() if "source_file" in models else []
+    return f" (from {' and '.join(map(str, files))})" if len(files) else ""
+
+
 def parameter_names(model: str) -> tuple[str, ...]:
     """The columns that define a weather law or a circuit."""
     return LAWS[model].names if model in LAWS else tuple(p.name for p in MODELS[model].parameters)
@@ -151,7 +157,8 @@ def matched(models: pd.DataFrame, rows: pd.DataFrame, place: str) -> pd.DataFram
         )
     twice = models["name"][models["name"].duplicated() & models["name"].isin(wanted)]
     if len(twice):
-        raise InputError(f"There are two models for {twice.iloc[0]!r}. Keep one.")
+        files = files_of(models[models["name"] == twice.iloc[0]])
+        raise InputError(f"There are two models for {twice.iloc[0]!r}{files}. Keep one.")
     known = models.drop_duplicates("name").set_index("name", drop=False)
     unknown = ~wanted.isin(known.index)
     if unknown.any():

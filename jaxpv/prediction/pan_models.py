@@ -15,6 +15,14 @@ from ..readers.formats.pan import read_pan
 SILICON_GAP = 1.121
 OTHER_GAPS = {"cdte": 1.5, "cis": 1.03, "asi": 1.7, "amorp": 1.7}
 """eV, by a part of the file's `Technol`."""
+AMORPHOUS_VOLTS = 0.8
+"""About the Voc of one junction in a stack of thin silicon films."""
+GAP_RANGE = 0.5, 6.0
+"""eV, for the junctions of a cell together."""
+WARMING = 20.0
+"""K. PVsyst meets `muPmpReq` between 25 and 45 °C."""
+WARMING_DOUBT, WARMING_FAULT = 3e-4, 1e-3
+"""1/K. A model that misses its file's `muPmpReq` by the first is warned of, by the second mended."""
 POWER_TOLERANCE = 0.01
 """How far the file's coefficients may miss its own Vmp·Imp and still be taken as they are."""
 GAMMA_REACH = 1.5
@@ -70,17 +78,64 @@ def _gamma(m: dict[str, Any], file: str) -> float:
     return found
 
 
+def _power_coefficient(m: dict[str, Any]) -> float:
+    """The share by which a model's greatest power changes for each kelvin, at one sun."""
+
+    def power(rise: float) -> float:
+        light, dark, series, shunt, a = pvsyst(m, 1.0, rise, np)
+        vd = np.linspace(0, a * np.log1p(light / dark), CURVE_POINTS)
+        vd = vd[vd < m["NsVbi"]] if m["d2mutau"] else vd
+        lost = m["d2mutau"] / (m["NsVbi"] - vd) if m["d2mutau"] else 0
+        current = light * (1 - lost) - dark * np.expm1(vd / a) - vd * shunt
+        return float((current * (vd - current * series)).max())
+
+    with np.errstate(all="ignore"):
+        return (power(WARMING) / power(0.0) - 1) / WARMING
+
+
+def _usual_gap(m: dict[str, Any]) -> tuple[float, int]:
+    """The band gaps of a cell's junctions, summed as their voltages are; and how many there are."""
+    technology = m["technology"].lower()
+    gap = next((gap for part, gap in OTHER_GAPS.items() if part in technology), SILICON_GAP)
+    if gap != OTHER_GAPS["asi"]:
+        return gap, 1
+    junctions = max(round(m["v_oc"] / m["cells_in_series"] / AMORPHOUS_VOLTS), 1)
+    # Under a micromorph cell's amorphous junction lies one of microcrystalline silicon.
+    return gap + (junctions - 1) * (SILICON_GAP if "ucsi" in technology else gap), junctions
+
+
+def _band_gap(m: dict[str, Any], file: str) -> float:
+    """The technology's gap or, for a stack or after a wide miss, the one that meets `muPmpReq`."""
+
+    def miss(gap: float) -> float:
+        return float(_power_coefficient(m | {"EgRef": gap}) - m["gamma_pmp"])
+
+    usual, junctions = _usual_gap(m)
+    gap, missed, cure = usual, miss(usual), "Check that, muGamma and muISC"
+    reachable = m["gamma_pmp"] < 0 and miss(GAP_RANGE[0]) * miss(GAP_RANGE[1]) < 0
+    if reachable and (junctions > 1 or abs(missed) > WARMING_FAULT):
+        from scipy.optimize import brentq
+
+        gap = float(brentq(miss, *GAP_RANGE))
+        cure = f"EgRef is taken as {gap:.3f} in place of {usual:.3f}, which meets it"
+    if abs(missed) > WARMING_DOUBT and not (reachable and junctions > 1):
+        warnings.warn(
+            f"{file}: its coefficients change the power by {missed + m['gamma_pmp']:+.3%}/K, but "
+            f"its muPmpReq is {m['gamma_pmp']:+.3%}/K. {cure}",
+            stacklevel=2,
+        )
+    return gap
+
+
 def _model(file: str) -> dict[str, Any]:
-    m = read_pan(file)
-    gaps = (gap for part, gap in OTHER_GAPS.items() if part in m["technology"].lower())
-    # A micromorph cell, mtuCSi_aSiH, counts as amorphous.
-    m["EgRef"] = next(gaps, SILICON_GAP)
+    m = read_pan(file) | {"EgRef": SILICON_GAP}  # At 25 °C the gap has no effect.
     m["gamma_ref"] = _gamma(m, file)
     m["I_L_ref"], m["I_o_ref"], _ = _through_both_ends(m, m["gamma_ref"])
+    m["EgRef"] = _band_gap(m, file)
     names = (*LAWS["pvsyst"].names, *(RECOMBINATION if m["d2mutau"] else ()))
     return {"module_id": m["module_id"], "model": "pvsyst", **{name: m[name] for name in names}}
 
 
 def pan_models(files: Sequence[str]) -> pd.DataFrame:
     """A table of models, with a row for each PAN file."""
-    return pd.DataFrame([_model(file) for file in files])
+    return pd.DataFrame([_model(file) for file in files]).assign(source_file=files)

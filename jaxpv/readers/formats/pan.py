@@ -128,6 +128,7 @@ def read_pan(location: str) -> dict[str, Any]:
             **module,
             "alpha_sc": _number(fields, "muISC") / 1e3,
             "beta_voc": (_number(fields, "muVocSpec") or math.nan) / 1e3,
+            "gamma_pmp": (_number(fields, "muPmpReq") or math.nan) / 100,
             "R_s": _number(fields, "RSerie"),
             "mu_gamma": _number(fields, "muGamma", 0.0),
             "d2mutau": _number(fields, "D2MuTau", 0.0),
