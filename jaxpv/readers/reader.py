@@ -44,19 +44,17 @@ def _own(given: Mapping[str, str]) -> dict[str, str]:
     return {role: v for role, v in given.items() if not role.startswith(("weather.", "modules."))}
 
 
-def _warn_of_placeholders(curves: pa.Table, notes: list[str]) -> None:
-    """Name a file's first date that no measurement can have."""
-    start = "warning: the date "
-    if "timestamp" not in curves.column_names or any(note.startswith(start) for note in notes):
-        return
+def _placeholder(curves: pa.Table) -> list[str]:
+    """A warning of the first date that no measurement can have, if there is one."""
+    if "timestamp" not in curves.column_names:
+        return []
     times = curves["timestamp"].to_numpy()
-    if (odd := implausible(times)).any():
-        row = int(odd.argmax())
-        notes.append(
-            f"{start}{times[row].astype('datetime64[D]')} of curve {curves['curve_id'][row]} is "
-            f"not from {FIRST_YEAR} to {LAST_YEAR}. Curves with such dates are kept, but have no "
-            "place in a trend until their dates are corrected"
-        )
+    return [
+        f"warning: the date {times[row].astype('datetime64[D]')} of curve "
+        f"{curves['curve_id'][row]} is not from {FIRST_YEAR} to {LAST_YEAR}. Curves with such "
+        "dates are kept, but have no place in a trend until their dates are corrected"
+        for row in implausible(times).nonzero()[0][:1].tolist()
+    ]
 
 
 class Reader:
@@ -74,6 +72,7 @@ class Reader:
         self.options = replace(options, columns=_own(options.columns), units=_own(options.units))
         self.notes: list[str] = []
         self.hashes = PointHashes()
+        self._columnar = False
 
     def files(self, inputs: Iterable[str], besides: str | None = None) -> list[str]:
         """The files that some inputs stand for, less the joined tables and `besides`."""
@@ -93,7 +92,7 @@ class Reader:
             ):
                 count += len(curves)
                 yield curves
-            if count == 0 and "Parquet" not in self.notes:
+            if count == 0 and not self._columnar:
                 raise InputError(
                     "it has no rows of voltage and current. If they are there under other names, "
                     "give those with --column voltage=NAME --column current=NAME."
@@ -108,24 +107,26 @@ class Reader:
                 f"Read them first, with jaxpv.read_curves({os.fspath(first)!r})."
             )
         with naming("the curves"):
-            batches = list(self._curves(lambda _: [frame_sheet(frame)]))
+            batches = list(self._curves(lambda _: [frame_sheet(frame)], in_memory=True))
         for warning in self.warnings("the curves"):
-            # A frame that says so itself was read before, and the user knows.
-            if not ("--area" in warning and "current_unit" in frame):
-                ways = ", or ".join(way for option, way in _IN_A_FRAME.items() if option in warning)
-                hint = f". In a DataFrame, {ways}" if ways else ""
-                warnings.warn(f"{warning.rstrip('.')}{hint}.", stacklevel=3)
+            ways = ", or ".join(way for option, way in _IN_A_FRAME.items() if option in warning)
+            hint = f". In a DataFrame, {ways}" if ways else ""
+            warnings.warn(f"{warning.rstrip('.')}{hint}.", stacklevel=3)
         return concatenate(batches or [no_curves()])
 
-    def _curves(self, sheets: Callable[[list[str]], Iterable[Sheet]]) -> Iterator[pa.Table]:
+    def _curves(
+        self, sheets: Callable[[list[str]], Iterable[Sheet]], in_memory: bool = False
+    ) -> Iterator[pa.Table]:
         notes = self.notes = list[str]()
-        dates = DateReader(self.options)
+        dates, odd_date = DateReader(self.options), list[str]()
+        self._columnar = False
 
         def again(number: int) -> Iterator[pa.Table]:
             for sheet in islice(sheets([]), number, number + 1):
                 yield from sheet.batches
 
         for number, sheet in enumerate(sheets(notes)):
+            self._columnar = sheet.columnar
             if (first := sheet.peek()) is None or not sheet.labels:
                 continue
             columns = Columns(sheet, first, sheet.options or self.options, notes)
@@ -136,8 +137,11 @@ class Reader:
                 if sheet.name and "sheet" not in curves.column_names:
                     curves = curves.append_column("sheet", pa.repeat(sheet.name, len(curves)))
                 curves = with_strings(complete(curves, self.hashes))
-                _warn_of_placeholders(curves, notes)
-                joined = per_device(self.joins(curves, notes), self.options.area, notes)
+                odd_date = odd_date or _placeholder(curves)
+                notes += odd_date
+                # A frame that says it is per cm² was read before, and the user knows.
+                said = [] if in_memory and "current_unit" in sheet.labels else notes
+                joined = per_device(self.joins(curves, notes), self.options.area, said)
                 notes[:] = list(dict.fromkeys(notes))
                 yield curves if joined is curves else complete(joined)
 

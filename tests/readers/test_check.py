@@ -104,10 +104,8 @@ def test_the_advice_of_a_warning_cures_it(tmp_path, kind):
     [
         (table("V,I raw,I corr", 0.6 * X, 0.011 * Y, 0.012 * Y), "current=NAME", {"current": "3"}),
         (table("V1,V2,I", 0.6 * X, 0.5 * X, 0.012 * Y), "voltage=NAME", {"voltage": "V1"}),
-        (table("V,y", 0.6 * X, 0.012 * Y), "current=NAME", {"current": "y"}),
-        (table("I,V", 0.012 * Y, 0.6 * X)[4:], "voltage=1", {"voltage": "2", "current": "1"}),
     ],
-    ids=["two currents", "two voltages", "no current", "no names"],
+    ids=["two currents", "two voltages"],
 )
 def test_the_advice_of_a_refusal_cures_it(tmp_path, content, words, columns):
     with pytest.raises(jaxpv.InputError, match=f"--column {words}"):

@@ -92,14 +92,9 @@ def test_an_id_from_content_does_not_depend_on_the_saving(tmp_path):
             "--unit current=",
             {"units": {"current": "A"}},
         ),
-        (
-            CSV.replace("voltage,current", "x,y"),
-            "--column voltage=",
-            {"columns": {"voltage": "x", "current": "y"}},
-        ),
         (CSV.replace("Módulo", "Модуль").encode("cp1251"), "--encoding", {"encoding": "cp1251"}),
     ],
-    ids=["dates", "two voltages", "two currents", "unit", "names", "code page"],
+    ids=["dates", "two voltages", "two currents", "unit", "code page"],
 )
 def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(
     tmp_path, content, words, cure

@@ -76,11 +76,10 @@ def test_a_worksheet_for_each_curve(tmp_path):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (with_amps("{i}\t{v}"), "--column voltage=1"),
         (BARE.assign(date="24-03-14").to_csv(index=False), "year first or last"),
         ("V,I\n" + with_amps("{i} A,{v} V"), "holds a current"),
     ],
-    ids=["current first", "short year", "units disagree"],
+    ids=["short year", "units disagree"],
 )
 def test_doubts_are_not_guessed_at(tmp_path, content, words):
     with pytest.raises(jaxpv.InputError, match=words):

@@ -28,6 +28,7 @@ from ..parsing.vocabulary import NATIVE, PLAIN
 from .blank_lines import BLOCK, LINES, with_blocks
 from .curve_columns import choose_keys, filled_down, written_once
 from .grouping import group_points, too_long
+from .operating_points import refuse_log
 from .signs import oriented
 from .sweep_starts import RESTARTS, with_restarts
 from .turns import one_way, warn_of_turns
@@ -95,6 +96,7 @@ def _grouped(tables: Iterator[pa.Table], roles: Roles, ragged: bool) -> Iterator
     tables = filled_down(chain([first], tables), written_once(first))
     first = next(tables)
     keys = choose_keys(first, stated_id, columns.notes)
+    refuse_log(first, keys, ragged)
 
     def with_points(table: pa.Table) -> pa.Table:
         kept = pc.is_valid(table["current"])

@@ -16,7 +16,7 @@ from ...data.formula_quotes import unquoted
 from ...errors import InputError
 from ..layout.counted_rows import find_counted
 from ..layout.grid import Grid
-from ..layout.heading import Watcher, find_heading
+from ..layout.heading import FEWEST_ROWS, Watcher, find_heading
 from ..layout.rows import Rows, head_of, make_rows
 from ..layout.sheet import Sheet
 from ..layout.transposed import lies_sideways
@@ -34,6 +34,7 @@ _NAMES = {
 }
 _OTHER_SCRIPT = re.compile("[\udc80-\udcff][^\x00-\x7f]{2}|([\udc80-\udc9f][@-~][^\x00-\x7f]){2}")
 """Bytes that are not UTF-8, in runs such as Western words do not have."""
+_SPACED_NUMBERS = re.compile(r"(?mi)^ *+(?:(?:[-+.\d][-+.,\de]*+|nan)(?: ++|$)){2,}+$")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -161,8 +162,16 @@ def _split_quoted(blocks: Iterable[str], separator: str, first: int) -> Iterator
     raise InputError(f"line {last} opens a quote that is never closed. Close or remove it.")
 
 
-def _separator(block: str, watch: Watcher, bare: bool) -> str | None:
-    """The separator under which the text has a table: one with a header, if there is any."""
+def _respaced(block: str, separator: str) -> str:
+    """Text whose lines of numbers between spaces are separated as its header is."""
+    return _SPACED_NUMBERS.sub(lambda line: separator.join(line[0].split()), block)
+
+
+def _separator(block: str, watch: Watcher, bare: bool) -> tuple[str, bool] | None:
+    """The separator under which the text has a table: one with a header, if there is any.
+
+    With it comes whether only the header has it, and the rows have spaces.
+    """
     lines = block[:_SAMPLE_CHARACTERS].split("\n", _SAMPLE_LINES)
     sample = "\n".join(lines[:_SAMPLE_LINES])
     sample += '"' * (sample.count('"') % 2)  # Close a quote that the cut left open.
@@ -174,13 +183,15 @@ def _separator(block: str, watch: Watcher, bare: bool) -> str | None:
             except InputError:
                 continue
             if lies_sideways(head) or find_counted(head):
-                return separator
+                return separator, False
             if heading := find_heading(head, watch, separator == SPACES, bare):
                 if heading.named and len(heading.labels) > 1:
-                    return separator
+                    top, width = head[heading.start :][:FEWEST_ROWS], sum(map(bool, heading.labels))
+                    spaced = all(len(row) == 1 and len(row[0].split()) == width for row in top)
+                    return separator, spaced and bool(top)
                 if not re.search("[\t;,]", heading.labels[0]):
                     found.append((any(heading.labels), len(heading.labels) > 1, separator))
-    return max(found, key=lambda kind: kind[:2])[2] if found else None
+    return (max(found, key=lambda kind: kind[:2])[2], False) if found else None
 
 
 def text_sheets(
@@ -191,7 +202,9 @@ def text_sheets(
     given = {"tab": "\t", "space": SPACES}.get(options.delimiter or "", options.delimiter)
     # If nothing is found, the likeliest separator lets the faults of the text come to light.
     likeliest = max("\t;,", key=first[:_COUNTED_CHARACTERS].count)
-    separator = given or _separator(first, watch, bare) or likeliest
+    found = (given, False) if given else _separator(first, watch, bare)
+    separator, respace = found or (likeliest, False)
     notes.append(f"text separated by {_NAMES.get(separator, repr(separator))}")
-    rows = _split(chain([first], blocks), separator)
+    blocks = chain([first], blocks)
+    rows = _split((_respaced(b, separator) for b in blocks) if respace else blocks, separator)
     yield from Grid(rows, watch, separator == SPACES, False, notes).sheets(bare)

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
-from ..layout.conditions import join_conditions
+from ..layout.conditions import join_conditions, lists_values
 from ..layout.grid import Grid
 from ..layout.heading import Watcher
 from ..layout.rows import Rows, RowStream, make_rows
@@ -97,13 +97,16 @@ def workbook_sheets(
     chosen = [sheet for sheet in book.worksheets if options.sheet in (None, sheet.title)]
     if not chosen:
         raise InputError(f"it has no sheet {options.sheet!r}. Choose one of {book.sheetnames}.")
-    # Numbers without a header count only if no sheet has a proper table.
-    for headless in (False, True) if bare else (False,):
+    # Labels and values, or numbers without a header, count only if no sheet has a proper table.
+    for choosy, headless in (
+        [(True, False), (False, False), (False, True)] if bare else [(False,) * 2]
+    ):
         skipped, sideways = [], list[Sheet]()
         for worksheet in chosen:
             grid = Grid(_guarded(_rows(worksheet)), watch, False, True, notes)
-            waits, empty = lies_sideways(grid.rows.head()), True
-            for sheet in grid.sheets(headless):
+            waits, empty = lies_sideways(head := grid.rows.head()), True
+            passed_over = choosy and not waits and lists_values(head)
+            for sheet in () if passed_over else grid.sheets(headless):
                 sheet.name = worksheet.title if len(book.worksheets) > 1 else None
                 sheet.unit, empty = f"sheet {worksheet.title!r}, row", False
                 if waits:  # Its conditions may be on a later worksheet.

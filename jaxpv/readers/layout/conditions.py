@@ -2,14 +2,38 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import groupby
 
-from ..parsing.cell_kinds import Row, is_number
-from ..parsing.labels import parse_label
+from ..parsing.cell_kinds import BLANK, LONG_CELL, Row, is_many, is_number
+from ..parsing.labels import names_a_key_point, parse_label
 from ..parsing.units import parse_unit
+from ..parsing.vocabulary import POINT_ROLES
 from .captions import Fact, facts_in
 from .sheet import Sheet
 
 Record = list[Fact]
+
+_MOST_FIGURES = 8
+"""A row with more numbers than this may be a curve."""
+_FEWEST_POINTS = 5
+"""This many rows of unlabelled numbers, one after another, may be a curve."""
+
+
+def _is_labelled(row: Row) -> bool:
+    """Whether a row is text, or says itself what its numbers are."""
+    words = [cell for cell in row if len(cell) > 2 and cell[0].isalpha() and not parse_unit(cell)]
+    named = (names_a_key_point(word) or word.endswith(("]", ")", ":")) for word in words)
+    return sum(map(is_number, row)) < 2 or any(named)
+
+
+def lists_values(rows: Sequence[Row]) -> bool:
+    """Whether a worksheet holds labels and their values, and nothing as long as a curve."""
+    for row in rows:
+        packed = any(is_many(cell) for cell in row if len(cell) > LONG_CELL)
+        if packed or sum(map(is_number, row)) > _MOST_FIGURES:
+            return False
+    runs = [len(list(run)) for labelled, run in groupby(rows, _is_labelled) if not labelled]
+    return max(runs, default=0) < _FEWEST_POINTS and 2 * sum(runs) < len(rows)
 
 
 def _known(cells: Row) -> int:
@@ -69,7 +93,8 @@ def _by_label(records: list[Record], names: list[str]) -> list[Record] | None:
 def join_conditions(curves: list[Sheet], rows: Sequence[Row], title: str) -> str | None:
     """Add a worksheet's facts to the curves, by label or else in order, and say how in a note."""
     records = _row_per_curve(rows) or _column_per_curve(rows, len(curves)) or _block_per_curve(rows)
-    if not any(_known([key]) for record in records for key, _ in record):
+    roles = {parse_label(key).role for record in records for key, _ in record if _known([key])}
+    if not roles:
         return None
     names = [dict(curve.facts)["curve_id"] for curve in curves]
     if matched := _by_label(records, names):
@@ -78,11 +103,13 @@ def join_conditions(curves: list[Sheet], rows: Sequence[Row], title: str) -> str
         matched, how = records, "in their order"
     elif len(records) == 1:
         matched, how = records * len(curves), "all alike"
+    elif roles <= {*POINT_ROLES, "power"}:  # A summary, which nothing needs.
+        return None
     else:
         return (
             f"warning: sheet {title!r} describes {len(records)} curves, but there are "
             f"{len(curves)}, so it is not used. Give each curve the same label on both sheets"
         )
     for curve, record in zip(curves, matched, strict=True):
-        curve.facts += record
+        curve.facts += [fact for fact in record if fact[1].strip("-| ").lower() not in BLANK]
     return f"sheet {title!r} gives the conditions of the curves, {how}"

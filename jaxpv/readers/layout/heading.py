@@ -15,7 +15,8 @@ from ..parsing.cell_kinds import (
 )
 from ..parsing.labels import names_a_key_point, parse_label
 from ..parsing.units import parse_unit
-from .captions import Fact, facts_in
+from ..parsing.vocabulary import POINT_ROLES
+from .captions import Fact, facts_in, is_key
 
 Watcher = Callable[[Row, Sequence[Row]], list[int]]
 """Given a row and some below it: the columns that hold the data if it is the header, else none."""
@@ -199,8 +200,21 @@ def _numeric_run(rows: Sequence[Row]) -> int | None:
             run += 1
         else:
             run = 1
-        if run == min(_NUMERIC_RUN, max(FEWEST_ROWS, len(rows))):
+        ends_the_text = k == len(rows) - 1 and run >= max(FEWEST_ROWS, len(rows) / 2)
+        if run == _NUMERIC_RUN or ends_the_text:
             return places[k - run + 1]
+    return None
+
+
+def _as_labels(row: Row, width: int) -> list[str] | None:
+    """A row as the labels of some columns, however it is separated, unless it is a caption."""
+    if is_date_line(row) or any(is_key(k) and v[:1].isdigit() for k, v in facts_in([row])):
+        return None
+    if sum(map(bool, row)) > 1:
+        return list(row) if len(row) == width else None
+    for cells in (re.split(r"\s*[\t;,]\s*", row[0]), _rejoined(row[0].split() or [""])):
+        if len(cells) == width and {*POINT_ROLES} <= {parse_label(cell).role for cell in cells}:
+            return cells
     return None
 
 
@@ -210,9 +224,8 @@ def _without_header(rows: Sequence[Row], spaced: bool) -> Heading | None:
         return None
     watched = [c for c, cell in enumerate(rows[start]) if is_number(cell)]
     facts = facts_in(rows[:start], spaced)
-    labels = [""] * len(rows[start])
-    if start and len(rows[start - 1]) == len(labels) and not is_date_line(rows[start - 1]):
-        labels = list(rows[start - 1])
+    width = len(rows[start])
+    labels = (_as_labels(rows[start - 1], width) if start else None) or [""] * width
     for key, value in facts:
         if (numbered := COLUMN_KEY.fullmatch(key)) and 0 < int(numbered[1]) <= len(labels):
             labels[int(numbered[1]) - 1] = value.replace("\t", " ")

@@ -1,22 +1,22 @@
 """Which columns are voltages and currents, and which of them belong together."""
 
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
 
 from ...errors import InputError
 from ..parsing import cells
+from ..parsing.labels import Label, names_a_key_point
 from ..parsing.lists import holds_lists
-from ..parsing.vocabulary import BY_UNIT, SETTINGS
+from ..parsing.vocabulary import BY_UNIT, OTHER_THINGS, POINT_ROLES, SETTINGS
 from .columns import SAMPLE_ROWS, Columns
+from .other_measurements import refuse_key_points, refuse_suns_voc
 from .shapes import shape_of
+from .trial_readings import likely_pairs
 
-_TOP_ROWS = 9
-"""A column with no digit in this many rows is taken to be empty."""
-_POWER_ROUNDING = 0.01
-"""A column of power may differ from V·I by this share of its peak, as all three are rounded."""
-_LEVEL = 0.03
-"""A value within this share of the peak from the median lies on the plateau of a curve."""
+_MOST_TRIED = 8
+"""With more columns that could hold points, some pair would look like a curve by chance."""
 _CORRELATED_ROWS, _CORRELATED_COLUMNS = 5000, 9
 """How much of a table, with its voltage, is correlated; the cost grows as the columns squared."""
 _FOLLOWS_VOLTAGE = 0.3
@@ -43,22 +43,53 @@ def _candidates(columns: Columns, role: str) -> list[int]:
     return found
 
 
-def _unnamed(columns: Columns) -> tuple[list[int], list[int]]:
-    """Two columns of numbers, and perhaps their product, are a voltage and a current."""
-    everything = range(len(columns.labels))
-    filled = [k for k in everything if cells.matches(columns.sample(k)[:_TOP_ROWS], r"\d").any()]
-    if len(filled) in (2, 3):
-        magnitudes = np.abs(columns.matrix(columns.first, filled))
-        v, i, *power = np.nan_to_num(magnitudes).T
-        is_power = not power or np.allclose(v * i, power[0], atol=_POWER_ROUNDING * power[0].max())
-        # The current is the one that stays level for much of the sweep.
-        level = [np.mean(np.abs(x - np.median(x)) < _LEVEL * x.max()) for x in (v, i)]
-        if is_power and level[1] > level[0]:
-            columns.notes.append("the columns have no names; V and A are assumed")
-            return filled[:1], filled[1:2]
-    raise InputError(
-        "its columns have no names. Say which is which, like --column voltage=1 --column current=2."
+def _is_empty(columns: Columns, k: int) -> bool:
+    sample = columns.sample(k)
+    if cells.is_text(sample):
+        return bool(np.all(cells.blank(sample)))
+    return not columns.native and bool(sample.null_count == len(sample))
+
+
+def _says_nothing(label: Label) -> bool:
+    """Whether a label, such as y or pixel3, leaves open what its column measures."""
+    other = names_a_key_point(label.text) or OTHER_THINGS.intersection(label.rest)
+    return label.role in (None, "module_id") and not (label.unit or label.aside or other)
+
+
+def _by_shape(columns: Columns, volts: list[int], amps: list[int]) -> list[tuple[int, int]]:
+    """The one pair that is an I-V curve, where columns without a meaning may fill either role."""
+    free = [k for k, label in enumerate(columns.labels) if _says_nothing(label)]
+    free = [k for k in free if columns.labels[k].role not in columns.told]
+    free = [] if columns.sheet.columnar else [k for k in free if not _is_empty(columns, k)]
+    values = {}
+    for k in volts + amps + free if len(volts + amps + free) <= _MOST_TRIED else ():
+        with suppress(InputError):
+            values[k] = columns.matrix(columns.first[:SAMPLE_ROWS], [k])[:, 0]
+    pairs = likely_pairs(values, *([k for k in ks or free if k in values] for ks in (volts, amps)))
+    ways = [f"--column voltage={v + 1} --column current={i + 1}" for v, i in pairs]
+    if len(pairs) > 1:
+        raise InputError(
+            "its labels do not say which columns hold the points, and several pairs look like an "
+            f"I-V curve. Choose one, like {' or '.join(ways[:3])}."
+        )
+    if not pairs:
+        refuse_key_points(columns)
+        missing = [role for role, ks in zip(POINT_ROLES, (volts, amps), strict=True) if not ks]
+        raise InputError(
+            f"there is no {' or '.join(missing)} column among {columns.listed()}, by name or by "
+            f"shape. If there is one, give {' '.join(f'--column {r}=NAME' for r in missing)}, "
+            "with its name or number."
+        )
+    v, i = pairs[0]
+    named = any(columns.labels[k].text for k in (v, i))
+    usual = len(values) == 2 if volts or amps else [v, i] == free[:2] and not named
+    columns.notes.append(
+        f"{'' if usual else 'warning: '}by their shape, column {columns.title(v)} is the voltage "
+        f"and {columns.title(i)} the current. Confirm or change that with {ways[0]}"
     )
+    for role, k in zip(POINT_ROLES, pairs[0], strict=True):
+        columns.labels[k] = columns.labels[k]._replace(role=role)
+    return pairs
 
 
 def _named_sweeps(columns: Columns, voltage: int) -> list[int]:
@@ -109,19 +140,12 @@ def _passing(columns: Columns, volts: list[int], amps: list[int]) -> list[tuple[
     return [(v, i) for v, i in product(volts, amps) if shape_of(values[v], values[i]).curve]
 
 
-def find_pairs(columns: Columns) -> list[tuple[int, int]]:
-    """The voltage and current column of each sweep."""
+def _pairs(columns: Columns) -> list[tuple[int, int]]:
     volts, amps = _candidates(columns, "voltage"), _candidates(columns, "current")
-    if not (volts or amps or any(label.text for label in columns.labels) or columns.sheet.typed):
-        volts, amps = _unnamed(columns)
     if len(volts) == 1 and not amps and len(columns.first) > _FEW_ROWS:
         amps = _named_sweeps(columns, volts[0])
-    for role, found in (("voltage", volts), ("current", amps)):
-        if not found:
-            raise InputError(
-                f"there is no {role} column among {columns.listed()}. "
-                f"Name it with --column {role}=NAME."
-            )
+    if not (volts and amps):
+        return _by_shape(columns, volts, amps)
     if rivals := _rivalry(columns, volts, amps):
         if len(passing := _passing(columns, volts, amps)) != 1:
             raise columns.refuse_choice(*rivals)
@@ -133,3 +157,19 @@ def find_pairs(columns: Columns) -> list[tuple[int, int]]:
     if len(by_name) == len(amps) and by_name.keys() == {columns.labels[k].rest for k in volts}:
         amps = [by_name[columns.labels[k].rest] for k in volts]
     return list(zip(volts, amps, strict=True))
+
+
+def find_pairs(columns: Columns) -> list[tuple[int, int]]:
+    """The voltage and current column of each sweep."""
+    refuse_suns_voc(columns)
+    pairs = _pairs(columns)
+    # Among sweeps side by side, one without currents was not measured, and gives no curve.
+    measured = (pair for pair in pairs if not _is_empty(columns, pair[1]))
+    for role, k in zip(POINT_ROLES, next(measured, pairs[0]), strict=True):
+        if _is_empty(columns, k):
+            filled = [c for c in range(len(columns.labels)) if not _is_empty(columns, c)]
+            raise InputError(
+                f"column {columns.title(k)} is empty, so it cannot be the {role}. Those with "
+                f"values are {columns.listed(filled) or 'none'}; choose with --column {role}=NAME."
+            )
+    return pairs

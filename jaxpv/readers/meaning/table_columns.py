@@ -9,7 +9,16 @@ import pyarrow.compute as pc
 
 from ...errors import InputError
 from ..parsing import cells
-from ..parsing.table_names import COEFFICIENTS, GROUPS, MEASURES, POINTS, TEXTS, Heading, heading_of
+from ..parsing.table_names import (
+    COEFFICIENTS,
+    GROUPS,
+    MEASURES,
+    POINTS,
+    TEXTS,
+    Heading,
+    heading_of,
+    version_of,
+)
 from ..parsing.units import Unit, parse_unit
 from .columns import Columns
 
@@ -58,13 +67,28 @@ class TableColumns:
                 )
             self.places[name], self.headings[name] = found[0], Heading(name, labels[found[0]].unit)
             labels[found[0]] = labels[found[0]]._replace(role=None)
-        # Our own name wins, and then the first, as STC stands before NOCT in a datasheet.
-        for k in sorted(range(len(labels)), key=lambda k: labels[k].text not in wanted):
+        # Our own name wins, then a corrected figure, and then the first, as STC stands before NOCT.
+        ranks = [(label.text not in wanted, version_of(label.text)) for label in labels]
+        for k in sorted(range(len(labels)), key=ranks.__getitem__):
             heading = heading_of(labels[k].text, wanted)
             if heading and labels[k].role not in columns.told and k not in self.places.values():
                 labels[k] = labels[k]._replace(role=None)
                 if heading.name not in self.places:
                     self.places[heading.name], self.headings[heading.name] = k, heading
+        self._match_conditions()
+
+    def _match_conditions(self) -> None:
+        """Corrected key points go with corrected conditions, and measured ones with measured."""
+        labels = self.columns.labels
+        versions = {version_of(labels[k].text) for n, k in self.places.items() if n in POINTS}
+        if len(versions) != 1 or not (version := versions.pop()):
+            return
+        for role in ("irradiance", "temp_cell"):
+            rivals = [k for k, label in enumerate(labels) if label.role == role]
+            away = {k: abs(version_of(labels[k].text) - version) for k in rivals}
+            for k in rivals:
+                if away[k] > min(away.values()):
+                    labels[k] = labels[k]._replace(role=None)
 
     def values(self, batch: pa.Table) -> dict[str, pa.Array]:
         """The columns. Beside a temperature coefficient, NAME_unit says what a stated unit measures."""

@@ -55,6 +55,11 @@ _SPELLINGS = {
 _OURS = {spelling: name for name, text in _SPELLINGS.items() for spelling in text.split()}
 _OURS |= {name.replace("_", ""): name for name in (*POINTS, *COEFFICIENTS)}
 _FILLERS = re.compile(r"(?<![a-z])(of|at|the|de|del|stc)(?![a-z])|(?<=[a-z])_?ref$")
+_VERSIONS = (
+    re.compile(r"(?i)(?<![a-z])(corr(ected)?|translated|korrigiert|corregid[oa])( to)?(?![a-z])"),
+    re.compile(r"(?i)(?<![a-z])(raw|meas(ured)?|uncorrected|roh|gemessen|medid[oa])(?![a-z])"),
+)
+"""The words for a figure that is corrected to its nominal conditions, and for one as measured."""
 _OF_TEMPERATURE = re.compile(
     r"(temp(eratur[ea]?)?|t)?([ck]oeff?(i[cz]iente?)?|co)(temperatura)?|alpha|beta|^(t[ck]|mu|u)|t[ck]$"
 )
@@ -79,6 +84,16 @@ def _letters(text: str) -> str:
     return re.sub(r"[\W_]", "", plain(text).replace("α", "alpha").replace("β", "beta"))
 
 
+def version_of(text: str) -> int:
+    """-1 if a label says that its figure is corrected, 1 if that it is as measured, or else 0."""
+    corrected, measured = (bool(words.search(text)) for words in _VERSIONS)
+    return -1 if corrected else int(measured)
+
+
+def _without_version(text: str) -> str:
+    return _VERSIONS[1].sub("", _VERSIONS[0].sub("", text))
+
+
 def _meaning(text: str, wanted: tuple[str, ...]) -> str | None:
     """Which of some columns a name without a unit stands for."""
     own = {_letters(name): name for name in wanted}
@@ -100,6 +115,7 @@ def heading_of(text: str, wanted: tuple[str, ...]) -> Heading | None:
     """Which of some columns a label names, whatever its case, spaces and language."""
     if len(text) > LONGEST_LABEL:
         return None
+    text = _without_version(text)
     name, inner = _BRACKETS.sub(" ", text), _BRACKETS.findall(text)
     unit = next(filter(None, map(parse_unit, inner)), None)
     asides = [part for part in inner if not parse_unit(part)]
@@ -121,4 +137,6 @@ def heading_of(text: str, wanted: tuple[str, ...]) -> Heading | None:
 def is_remark(text: str, also: Collection[str] = ()) -> bool:
     """Whether a label names something that is known, and that no calculation needs."""
     key = _letters(_BRACKETS.sub("", text))
+    if version_of(text) and heading_of(text, (*POINTS, "irradiance", "temp_cell")):
+        return True  # The other version is read.
     return bool(_REMARKS.fullmatch(key)) or key in map(_letters, also)

@@ -114,7 +114,9 @@ OCCASIONS = _words(
     report log unix epoch iso medida medicion messung inicio"""
 )
 """Words beside a date or a time that leave it that of the measurement."""
-SENSORS = _MODULE | _words("thermocouple tc rtd pt sensor meas measured actual eff poa pv solar")
+SENSORS = _MODULE | _words(
+    "thermocouple tc rtd pt sensor meas measured actual eff poa pv solar front"
+)
 """Words beside an irradiance or a temperature that leave it that of the measurement."""
 OTHER_THINGS = _words(
     """oc sc mp mpp mppt max min maximum minimum open short circuit peak ref reference monitor diode
