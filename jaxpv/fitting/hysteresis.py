@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from ..data.identity import hash_points
 from ..data.native_form import floats, put
 from ..data.points import in_one_piece, lengths_of
-from .pairing import PARTNER, with_partners
+from .pairing import PARTNER, halves, with_partners
 
 MATTERS = 0.03
 """The index beyond which a pair is flagged: neither sweep then gives the steady power."""
@@ -27,26 +27,40 @@ def _with_flag(fits: pa.Table, rows: np.ndarray, flag: str) -> pa.Table:
     return put(fits, "quality_flags", pa.ListArray.from_arrays(offsets, names.take(order)))
 
 
-@np.errstate(all="ignore")
-def fit_paired(fit: Fit, curves: pa.Table) -> pa.Table:
-    """Fit curves, and give each pair (P_reverse − P_forward) / P_reverse of its measured power."""
-    if PARTNER not in curves.schema.names:
-        return fit(curves)
-    partners, curves = curves[PARTNER], curves.drop_columns(PARTNER)
-    fits, rows = fit(curves), np.flatnonzero(partners.is_valid())
-    if len(rows) == 0:
-        return fits
-    own = curves.take(rows)
-    voltage, current, is_forward = partners.take(rows).flatten()
-    others = put(put(own, "voltage", voltage), "current", current)
-    places = pc.index_in(pa.array(hash_points(others)), pa.array(hash_points(own)))
-    power = floats(fits["measured_p_mp"])[rows]
+def _power(fits: pa.Table) -> np.ndarray:
+    return floats(fits["measured_p_mp"])
+
+
+def _of_pairs(
+    fit: Fit, curves: pa.Table, power: np.ndarray, partners: pa.ChunkedArray
+) -> np.ndarray:
+    """The forward and the reverse power of some paired curves, given their own."""
+    voltage, current, is_forward = partners.flatten()
+    others = put(put(curves, "voltage", voltage), "current", current)
+    places = pc.index_in(pa.array(hash_points(others)), pa.array(hash_points(curves)))
     other = power[places.fill_null(0).to_numpy()]
     if len(absent := np.flatnonzero(places.is_null())):  # In another batch, or stored already.
-        other[absent] = floats(fit(others.take(absent))["measured_p_mp"])
-    forward, reverse = np.where(np.asarray(is_forward), [power, other], [other, power])
-    index = np.full(len(fits), np.nan)
-    index[rows] = np.where((forward > 0) & (reverse > 0), (reverse - forward) / reverse, np.nan)
+        other[absent] = _power(fit(others.take(absent)))
+    return np.where(np.asarray(is_forward), [power, other], [other, power])
+
+
+def fit_paired(fit: Fit, curves: pa.Table) -> pa.Table:
+    """Fit curves, and give each pair (P_reverse − P_forward) / P_reverse of its measured power.
+
+    A row that goes there and back, and was kept as one curve, is a pair by itself.
+    """
+    partners = curves[PARTNER] if PARTNER in curves.schema.names else None
+    curves = curves if partners is None else curves.drop_columns(PARTNER)
+    fits, powers = fit(curves), np.full((2, len(curves)), np.nan)
+    if partners is not None and len(rows := np.flatnonzero(partners.is_valid())):
+        powers[:, rows] = _of_pairs(fit, curves.take(rows), _power(fits)[rows], partners.take(rows))
+    rows, up, down = halves(curves)
+    if len(rows):
+        powers[:, rows] = _power(fit(up)), _power(fit(down))
+    if not (known := (powers > 0).all(axis=0)).any():
+        return fits
+    forward, reverse = np.where(known, powers, np.nan)
+    index = (reverse - forward) / reverse
     fits = put(fits, "hysteresis_index", pa.array(index, from_pandas=True))
     return _with_flag(fits, np.flatnonzero(np.abs(index) > MATTERS), "hysteresis")
 

@@ -12,8 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..data.identity import hash_text, mix
-from ..data.native_form import concatenate, floats
-from ..data.points import POINTS, flatten, in_one_piece
+from ..data.native_form import concatenate, floats, put
+from ..data.points import POINTS, as_lists, flatten, in_one_piece
+from ..data.ragged import Ragged
 
 PARTNER = "_partner_sweep"
 """A column with the other sweep's `voltage` and `current`, and whether that is the `reverse` one."""
@@ -135,6 +136,32 @@ def _marked(
     names = [*points.column_names, "reverse"]
     column = pa.StructArray.from_arrays(fields, names, mask=pa.array(alone))
     return curves.append_column(PARTNER, column), free
+
+
+@np.errstate(all="ignore")
+def halves(curves: pa.Table) -> tuple[np.ndarray, pa.Table, pa.Table]:
+    """The rows that go there and back by themselves, with their forward and reverse halves."""
+    start, middle, end = _sampled(curves["voltage"], np.array([0.05, 0.5, 0.95]))
+    rows = np.flatnonzero(np.abs(end - start) < np.fmin(abs(middle - start), abs(middle - end)))
+    if len(rows) == 0:
+        return rows, curves[:0], curves[:0]
+    v = _sampled(curves["voltage"].take(rows), np.linspace(0, 1, 2 * len(_PROBES)))
+    rows = rows[np.abs(np.diff(v, axis=0)).sum(axis=0) <= 2 * _DETOUR * np.ptp(v, axis=0)]
+    some = curves.take(rows).drop_columns([n for n in _LABELS if n in curves.schema.names])
+    points, peaked = Ragged.of(some), (middle > start)[rows]
+    owners = np.arange(len(rows)).repeat(points.lengths)
+    height = np.where(peaked[owners], points.voltage, -points.voltage)
+    turns = np.append(np.lexsort((-height, owners)), 0)[points.starts]
+    forward = (np.arange(len(owners)) <= turns[owners]) == peaked[owners]
+
+    def half(kept: np.ndarray) -> pa.Table:
+        lengths = np.bincount(owners[kept], minlength=len(rows))
+        voltage, current = (as_lists(values[kept], lengths) for values in points[:2])
+        return put(put(some, "voltage", voltage), "current", current)
+
+    up, down = half(forward), half(~forward)
+    swept = (_ways(up, _PROBES) > 0) & (_ways(down, _PROBES) < 0)
+    return rows[swept], up.filter(swept), down.filter(swept)
 
 
 def _last(curves: pa.Table) -> pa.Table:

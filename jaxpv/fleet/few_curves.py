@@ -93,7 +93,10 @@ def _text(table: pd.DataFrame, **labels: list[str]) -> str:
     """Numbered rows of figures, between a `curve` and its `flags` if those are given."""
     table = table.dropna(axis=1, how="all")
     columns = [["#", *map(str, range(1, len(table) + 1))]]
-    columns += [[str(n), *("-" if np.isnan(x) else f"{x:.4g}" for x in table[n])] for n in table]
+    columns += [
+        [str(n), *("-" if np.isnan(x) else f"{x:#.4g}".rstrip(".") for x in table[n])]
+        for n in table
+    ]
     columns = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
     if labels:
         names = ["curve", *labels["curve"]]

@@ -6,16 +6,19 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pvlib.pvsystem import i_from_v, singlediode
 from pytest import approx
 
 import jaxpv
+from jaxpv.cli import main
 from jaxpv.fitting.pairing import PARTNER, with_partners
 from jaxpv.fitting.settings import FitSettings
 from jaxpv.fleet.job import Job
 from jaxpv.fleet.plan import Piece, Unit, sources
+from jaxpv.fleet.spec import parse_spec
 from jaxpv.fleet.worker import Orders, Worker
 from jaxpv.readers.options import ReadOptions
 from jaxpv.readers.reader import from_frame
@@ -65,6 +68,11 @@ def test_a_sweep_there_and_back_has_an_index_on_both_ways(series, flagged, order
     fits = jaxpv.fit(*(np.concatenate([way[name] for way in ways]) for name in ways[0]))
     assert fits["hysteresis_index"].tolist() == approx([1 - power(series) / power()] * 2, abs=4e-3)
     assert ["hysteresis" in flags for flags in fits["quality_flags"]] == [flagged] * 2
+    row = {name: np.concatenate([way[name] for way in ways]) for name in ways[0]}
+    with pytest.warns(UserWarning, match="there and back"):
+        kept = jaxpv.fit(pd.DataFrame([sweep(1), row, {"voltage": [], "current": []}]))
+    expected = [np.nan, fits["hysteresis_index"][0], np.nan]
+    assert kept["hysteresis_index"].tolist() == approx(expected, abs=1e-3, nan_ok=True)
 
 
 @pytest.mark.parametrize(
@@ -147,6 +155,15 @@ def test_a_curve_that_the_model_cannot_follow_prints_its_measured_power(tmp_path
         x for x in str(Job([str(file)], None, FitSettings()).run()).split("\n") if ", as " in x
     )
     assert float(last.split("p_mp ")[1].split()[0]) == approx((v * i).max(), rel=0.03)
+
+
+def test_the_command_takes_a_voltage_range_and_names_a_short(shared):
+    file = str(shared / "failing/shorted-cell.csv")
+    assert "shorted: a resistance of 18" in CliRunner().invoke(main, ["fit", file]).output
+    for text, status in ((":voc", 0), ("-0.1:", 0), ("1", 2), ("1:0", 2)):
+        assert CliRunner().invoke(main, ["fit", file, "--voltage-range", text]).exit_code == status
+    spec = {"inputs": file, "store": "store", "fit": {"voltage_range": [0, "voc"]}}
+    assert parse_spec(spec, shared, "job").fit.voltage_range == (0, "voc")
 
 
 def test_plots_take_what_fit_takes():
