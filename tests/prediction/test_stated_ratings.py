@@ -1,5 +1,7 @@
 """Models and datasheets are held to what their own files state."""
 
+import shutil
+
 import pandas as pd
 import pvlib
 import pytest
@@ -37,6 +39,13 @@ def test_a_tandem_loses_power_with_heat_as_stated(tmp_path, stated):
 
 def test_a_tandem_that_states_nothing_still_loses_power(tmp_path):
     assert -0.6 < power_coefficient(pan(tmp_path / "a.pan", muPmpReq="")) < -0.15
+
+
+def test_an_archive_of_models_is_a_folder(tmp_path):
+    (folder := tmp_path / "models").mkdir()
+    pan(folder / "a.pan"), pan(folder / "b.pan", Model="U"), (folder / "._a.pan").touch()
+    archive = shutil.make_archive(str(tmp_path / "all"), "zip", tmp_path, "models")
+    assert jaxpv.export_pvlib(archive) == jaxpv.export_pvlib(folder)
 
 
 def test_any_model_is_checked(tmp_path):

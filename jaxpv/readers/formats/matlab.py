@@ -108,7 +108,9 @@ def matlab_sheets(
         )
     if arrays and all(map(_is_matrix, arrays.values())) and not any(map(is_voltage, arrays)):
         for name, matrix in arrays.items():
-            for sheet in text_sheets(iter([_as_text(matrix)]), options, watch, bare, notes):
+            for sheet in text_sheets(
+                iter([_as_text(np.asarray(matrix))]), options, watch, bare, notes
+            ):
                 sheet.name = name if len(arrays) > 1 else None
                 sheet.facts += [(k, str(v)) for k, v in variables.items() if k not in arrays]
                 yield sheet

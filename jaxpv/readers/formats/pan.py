@@ -3,12 +3,14 @@
 import codecs
 import math
 import os
+import re
 import warnings
 from pathlib import PurePosixPath
 from typing import Any
 
 from pyarrow import fs
 
+from ...data.archives import members, unpacked
 from ...data.location import open_file, resolve
 from ...errors import InputError
 from ..file_errors import naming
@@ -30,6 +32,7 @@ _NEEDED = (*_POSITIVE, "RSerie", "muISC")
 _STC = {"GRef": 1000, "TRef": 25}
 _OPENING, _CLOSING = "pvobject_", "end of pvobject pvmodule"
 _TABLES = (".csv", ".tsv", ".parquet", ".xlsx", ".json", ".jsonl")
+_HIDDEN = re.compile(r"(^|/)\.")
 _LONGEST = 1 << 20
 """Bytes read of a file. A module takes a few thousand."""
 _CURE = "Open the module in PVsyst 6.40 or later and save it again, or give its datasheet as a CSV."
@@ -46,7 +49,7 @@ def _decoded(content: bytes) -> str:
 
 
 def _start(location: str, size: int) -> str:
-    with open_file(location, None) as file:
+    with open_file(location, unpacked(location)) as file:
         return _decoded(file.read(size)).lstrip()
 
 
@@ -58,14 +61,18 @@ def pan_files(source: object) -> list[str]:
     system, path = resolve(location)
     with naming(location):
         kind = system.get_file_info(path).type
-        if kind == fs.FileType.Directory:
-            names = sorted(info.base_name for info in system.get_file_info(fs.FileSelector(path)))
+        if (packed := members(location)) or kind == fs.FileType.Directory:
+            names = sorted(
+                packed or (f.base_name for f in system.get_file_info(fs.FileSelector(path)))
+            )
             if any(name.lower().endswith(_TABLES) for name in names):
                 return []
-            names = [name for name in names if name.lower().endswith(".pan") and name[0] != "."]
+            names = [
+                name for name in names if name.lower().endswith(".pan") and not _HIDDEN.search(name)
+            ]
             return [f"{location.rstrip('/')}/{name}" for name in names]
         if path.lower().endswith(".pan"):
-            if kind == fs.FileType.NotFound:
+            if kind == fs.FileType.NotFound and unpacked(location) is None:
                 raise InputError("there is no such file.")
             return [location]
         renamed = kind == fs.FileType.File and _start(location, 64).lower().startswith(_OPENING)
