@@ -75,6 +75,11 @@ def test_a_guess_is_said_and_its_advice_confirms_it(tmp_path, content):
     is_the_curve(read(tmp_path, content, columns=advised(said[0].message)))
 
 
+def test_the_current_settles_a_bare_area_in_a_comment(tmp_path):
+    found = read(tmp_path, "#Area = 36,\n" + rows(V / 50, AMPS / 1e3))
+    assert found["area"][0] == pytest.approx(0.36)  # Only mm² gives a likely current density.
+
+
 def test_two_likely_pairs_are_refused(tmp_path):
     content = rows(CLOCK, V, AMPS)
     with pytest.raises(jaxpv.InputError, match="--column voltage=2 --column current=3"):
@@ -128,7 +133,7 @@ def log(units):
 
 
 @pytest.mark.parametrize("units", [1, 3])
-@pytest.mark.parametrize("without", [[], ["G"]])
+@pytest.mark.parametrize("without", [[], ["G"], ["timestamp"]])
 def test_a_log_of_operating_points_is_named(tmp_path, units, without):
     with pytest.raises(jaxpv.InputError, match="log of operating points"):
         read(tmp_path, log(units).drop(columns=without).to_csv(index=False))

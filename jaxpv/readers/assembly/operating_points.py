@@ -46,13 +46,14 @@ def _seconds(points: pa.Table) -> np.ndarray | None:
 @np.errstate(all="ignore")
 def _is_log(rows: pd.DataFrame, shortest: float) -> bool:
     """Whether, for a long time, the voltage stays high and something else sets the current."""
-    if 2 * rows["time"].nunique() < len(rows) or not np.ptp(rows["time"]) >= shortest:
+    time = rows["time"].dropna()
+    if len(time) and (2 * time.nunique() < len(time) or np.ptp(time) < shortest):
         return False
     working = rows[rows["current"] > _WORKING * rows["current"].max()].sort_values("voltage")
     v, i, light = (working[name] for name in ("voltage", "current", "light"))
     if len(working) < _FEWEST or (v < v.quantile(0.9) / 2).mean() > _STRAYS:
         return False
-    zigzags = i.diff().abs().sum() > _ZIGZAG * np.ptp(i)
+    zigzags = len(time) > 0 and i.diff().abs().sum() > _ZIGZAG * np.ptp(i)
     # Dark sweeps one after another zigzag too, but they spend many rows at low voltages.
     swept = (rows["voltage"] / v.median()).between(*_LOW).mean() > _LOW_SHARE
     follows = light.min() < light.max() / 2 and i.corr(light) > _FOLLOWS
@@ -62,20 +63,23 @@ def _is_log(rows: pd.DataFrame, shortest: float) -> bool:
 def refuse_log(points: pa.Table, keys: list[str], beside_others: bool) -> None:
     """Raise if most units' rows are such a log. `keys` are the columns that tell them apart."""
     points = points[:_SAMPLE_ROWS]
-    if "curve_id" in keys or len(points) < _FEWEST or (time := _seconds(points)) is None:
+    if "curve_id" in keys or len(points) < _FEWEST:
         return
-    light = floats(points["irradiance"]) if "irradiance" in points.column_names else np.nan
+    time, lit = _seconds(points), "irradiance" in points.column_names
+    light = floats(points["irradiance"]) if lit else np.full(len(points), np.nan)
+    if time is None and not np.fmin.reduce(light) < np.fmax.reduce(light) / 2:
+        return
     rows = pd.DataFrame({name: np.abs(floats(points[name])) for name in ("voltage", "current")})
-    rows = rows.assign(time=time, light=light, unit=0)
+    rows = rows.assign(time=np.nan if time is None else time, light=light, unit=0)
     for name in set(keys).intersection(points.column_names) - {"timestamp"}:
         codes = pd.factorize(points[name].to_pandas(), use_na_sentinel=False)[0]
         rows["unit"] = pd.factorize(rows["unit"] * len(rows) + codes)[0]
-    rows = rows[rows["unit"] < _SAMPLE_GROUPS].dropna(subset=["voltage", "current", "time"])
+    rows = rows[rows["unit"] < _SAMPLE_GROUPS].dropna(subset=["voltage", "current"])
     shortest = _SHORTEST_BESIDE if beside_others else _SHORTEST
     verdicts = [_is_log(own, shortest) for _, own in rows.groupby("unit")]
     if 2 * sum(verdicts) > len(verdicts):
         raise InputError(
-            "it is a log of operating points, which holds no sweep: each row has its own time, "
-            "and the voltage never runs from short circuit to open circuit. Export the I-V scans "
+            "it is a log of operating points, which holds no sweep: from row to row, "
+            "the voltage never runs from short circuit to open circuit. Export the I-V scans "
             "of the inverter or the tracer instead."
         )

@@ -1,6 +1,7 @@
 """From a sheet to batches of curves in the native form."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import chain
 
@@ -17,6 +18,7 @@ from ..checking.verdict import Reading
 from ..layout.sheet import LINE
 from ..meaning.account import account
 from ..meaning.columns import Columns
+from ..meaning.header_facts import facts_of
 from ..meaning.header_values import stated_facts
 from ..meaning.point_layouts import Layout, find_layout
 from ..meaning.point_units import open_units, sweep_points, unit_columns, with_density_unit
@@ -24,6 +26,7 @@ from ..meaning.roles import CURVE_ROLES, Roles
 from ..meaning.sweep_conditions import own_conditions, sweep_conditions
 from ..options import MOST_POINTS
 from ..parsing import cells
+from ..parsing.labels import parse_label
 from ..parsing.vocabulary import NATIVE, PLAIN
 from .blank_lines import BLOCK, LINES, with_blocks
 from .curve_columns import choose_keys, filled_down, written_once
@@ -118,6 +121,16 @@ def _with_facts(curves: pa.Table, facts: dict[str, pa.Array], alone: bool) -> pa
     return curves
 
 
+def _bare_area(columns: Columns, sweep: int, names: list[str]) -> dict[str, pa.Array]:
+    """A header's area without a unit, as a column, which the curves' current may then settle."""
+    for key, value in facts_of(columns.sheet, sweep, names):
+        label = parse_label(key)
+        if label.role == "area" and not (label.unit or label.aside or label.rest):
+            with suppress(ValueError):
+                return {"header_area": pa.array([float(value.replace(",", "."))])}
+    return {}
+
+
 def _held(batches: Iterable[pa.Table]) -> list[pa.Table]:
     held, size = [], 0
     for batch in batches:
@@ -199,6 +212,8 @@ def _as_read(assembly: _Assembly, keep_rows: bool) -> Iterator[pa.Table]:
         names = [sweep.name or "" for sweep in assembly.sweeps]
         facts = stated_facts(roles, number, names, len(curves))
         facts = {role: value for role, value in facts.items() if role not in assembly.own}
+        if {"area", "header_area", "current_unit"}.isdisjoint([*facts, *curves.column_names]):
+            facts |= _bare_area(roles.columns, number, names)
         facts = without_codes(facts, roles.columns.notes)
         curves = _with_facts(curves, facts, len(curves) == 1 and number not in seen)
         seen.add(number)
