@@ -26,7 +26,7 @@ _HOMES = {
     "datasheet": "calibration.datasheet",
     "simulate": "simulation.simulator",
     "translate": "calibration.translation.translate",
-    "check": "monitoring.checks.check",
+    "check": "monitoring.check",
     "trends": "fleet.trends",
     "report": "reporting.page",
     "compact": "store.compaction",

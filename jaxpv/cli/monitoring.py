@@ -17,10 +17,12 @@ from . import options
 @options.as_json
 def check(store: str, nameplate: str | None, device: str, as_json: bool) -> None:
     """Give each curve a verdict, from its nameplate, its neighbours and its shape."""
-    from ..monitoring.checks import summary
+    from ..monitoring import check_summary
 
     checks = jaxpv.check(store, nameplate, device=device)
-    options.print_json(summary.as_dict(checks)) if as_json else click.echo(summary.describe(checks))
+    options.print_json(check_summary.as_dict(checks)) if as_json else click.echo(
+        check_summary.describe(checks)
+    )
 
 
 @click.command()

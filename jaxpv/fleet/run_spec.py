@@ -81,7 +81,7 @@ def run(
     stage = spec.trends
     nameplate = stage.nameplate if stage else None
     if spec.check and store.files("fits"):
-        from ..monitoring.checks.check import check
+        from ..monitoring.check import check
 
         check(spec.store, spec.check.nameplate or nameplate, device=here)
     if not (spec.trends or spec.report) or not store.files("fits"):

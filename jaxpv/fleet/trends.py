@@ -4,8 +4,8 @@ from functools import partial
 from typing import Any
 
 from ..monitoring.analysis import Findings, find_trends
-from ..monitoring.checks.sites import Fits, Runner, on_threads
 from ..monitoring.settings import TrendSettings
+from ..monitoring.sites import Fits, Runner, on_threads
 from ..prediction.model_tables import Source
 from .driver import driver_device
 from .resources import Resources

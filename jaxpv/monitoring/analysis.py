@@ -14,9 +14,11 @@ from ..errors import InputError
 from ..prediction.model_tables import Source
 from ..store.ownership import refuse_clashes
 from ..store.tables import Store
-from .checks.screened import screen
-from .checks.sites import Fits, Runner, Sites, on_threads
-from .checks.stored import (
+from .events import as_record, from_record, placed, read_events
+from .settings import THRESHOLDS, TrendSettings
+from .sites import Fits, Runner, Sites, on_threads
+from .stages import analyse
+from .stored_checks import (
     Nameplate,
     chosen_nameplate,
     code_digest,
@@ -25,11 +27,9 @@ from .checks.stored import (
     made_from,
     write_checks,
 )
-from .checks.table import checks_table
-from .events import as_record, from_record, placed, read_events
-from .history.analyse import analyse
-from .settings import THRESHOLDS, TrendSettings
+from .tables.checks import checks_table
 from .threads import side_by_side
+from .validity.screened import screen
 
 TABLES = ("soiling", "trends", "rates", "alerts", "modules")
 """In the order of writing. The last one's record thus vouches for them all."""

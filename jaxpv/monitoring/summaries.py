@@ -9,7 +9,7 @@ import pandas as pd
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from .analysis import Findings
-from .causes import LOSSES
+from .faults.causes import LOSSES
 
 SHOWN = 20
 MANY = 4

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ..monitoring.analysis import Findings
-from ..monitoring.causes import LOSSES
+from ..monitoring.faults.causes import LOSSES
 from ..store.tables import Store
 from .embedding import as_rows, packed, render
 from .evidence import watts

@@ -4,7 +4,7 @@ import os
 
 from ..data.location import inside
 from ..monitoring.analysis import current_findings
-from ..monitoring.checks.check import current_checks
+from ..monitoring.check import current_checks
 from ..prediction.model_tables import Source
 from ..store.result_files import save_text
 from ..store.tables import Store

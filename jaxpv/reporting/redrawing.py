@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..circuits.evaluate import i_from_v
 from ..circuits.models import SINGLE_DIODE, model_named
-from ..monitoring.checks.expectation import expected
+from ..monitoring.peers.expectation import expected
 from ..runtime.placement import on_host
 from ..store.kept_points import read_points
 from ..store.tables import Store

@@ -8,7 +8,7 @@ import pytest
 import jaxpv
 from jaxpv.fleet.resources import Resources
 from jaxpv.fleet.sites_on_ray import sites_on_ray
-from jaxpv.monitoring.checks import sites
+from jaxpv.monitoring import sites
 from jaxpv.store.tables import Store
 from tests.fleet.test_on_ray import bucket  # noqa: F401
 from tests.monitoring.stores import assert_same_findings, four_sites, stored

@@ -46,13 +46,17 @@ def steady_strings(curves):
     found = groups.agg(["size", "min", "median", "max"])
     every = curves.groupby(UNIT).size().reindex(found.index)
     level = (found["min"] > 0.95 * found["median"]) & (found["max"] < 1.05 * found["median"])
-    return found.index[(found["size"] >= 4) & (found["size"] == every) & level & (found["median"] > 0.9)]
+    return found.index[
+        (found["size"] >= 4) & (found["size"] == every) & level & (found["median"] > 0.9)
+    ]
 
 
 def _spoilt(fault, voltage, current):
     if fault == "collapsed":
         return 0.35 * voltage, 0.3 * current * (1 - 0.45 * voltage / voltage.max())
-    volts, amps = {"dead": (0, 0), "module": (17 / 18, 1), "current": (1, 0.85), "weak": (1, 0.75)}[fault]
+    volts, amps = {"dead": (0, 0), "module": (17 / 18, 1), "current": (1, 0.85), "weak": (1, 0.75)}[
+        fault
+    ]
     return volts * voltage, amps * current
 
 
@@ -68,6 +72,8 @@ def planted(curves, fits, seed):
     changed = curves[during].copy()
     points = list(map(_spoilt, story[during], changed["voltage"], changed["current"]))
     changed["voltage"], changed["current"] = zip(*points, strict=True)
-    alerts = jaxpv.trends(pd.concat([fits[~during], jaxpv.fit(changed)], ignore_index=True)).open_alerts
+    alerts = jaxpv.trends(
+        pd.concat([fits[~during], jaxpv.fit(changed)], ignore_index=True)
+    ).open_alerts
     alerted = pd.MultiIndex.from_frame(units[UNIT]).isin(pd.MultiIndex.from_frame(alerts[UNIT]))
     return units.assign(alerted=alerted)

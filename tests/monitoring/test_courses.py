@@ -7,10 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxpv
-from jaxpv.monitoring.causes import LOSSES
-from jaxpv.monitoring.history import dry_spells, groupwise
-from jaxpv.monitoring.history.change_points import BEND, STEP
-from jaxpv.monitoring.history.courses import Series, follow, seasons
+from jaxpv.monitoring import groupwise
+from jaxpv.monitoring.faults.causes import LOSSES
+from jaxpv.monitoring.trends import dry_spells
+from jaxpv.monitoring.trends.change_points import BEND, STEP
+from jaxpv.monitoring.trends.piecewise import Series, follow, seasons
 from tests.monitoring.planted import planted_fits
 
 seeds = st.integers(0, 2**32 - 1)

@@ -7,7 +7,7 @@ import pytest
 
 import jaxpv
 from jaxpv.monitoring import threads
-from jaxpv.monitoring.checks.expectation import TYPICAL, expected
+from jaxpv.monitoring.peers.expectation import TYPICAL, expected
 from jaxpv.monitoring.ranks import ranked
 from tests.monitoring.stores import assert_same_findings, four_sites, stored
 from tests.support import FIVE

@@ -9,10 +9,10 @@ import pytest
 
 import jaxpv
 from jaxpv.calibration.nameplates import read_nameplates
-from jaxpv.monitoring import analysis
-from jaxpv.monitoring.checks import neighbours, sites
-from jaxpv.monitoring.checks.check import current_checks
-from jaxpv.monitoring.checks.stored import chosen_nameplate
+from jaxpv.monitoring import analysis, sites
+from jaxpv.monitoring.check import current_checks
+from jaxpv.monitoring.stored_checks import chosen_nameplate
+from jaxpv.monitoring.validity import neighbours
 from jaxpv.store.tables import Store
 from tests.monitoring.stores import assert_same_findings, four_sites, stored
 from tests.monitoring.visit import nameplate

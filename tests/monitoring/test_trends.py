@@ -4,7 +4,7 @@ import pvlib
 import pytest
 
 import jaxpv
-from jaxpv.monitoring.causes import LOSSES
+from jaxpv.monitoring.faults.causes import LOSSES
 from jaxpv.simulation.simulator import FAULTS
 from tests.monitoring.dealt import deal
 from tests.monitoring.planted import START, planted_fits

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxpv.monitoring.causes import LOSSES
+from jaxpv.monitoring.faults.causes import LOSSES
 from jaxpv.reporting.units import CHARTS, UNIT
 from tests.monitoring.planted import START
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxpv
-from jaxpv.monitoring.history.instruments import misdated
+from jaxpv.monitoring.validity.instruments import misdated
 from jaxpv.reporting.commissioning import single_visit
 from jaxpv.store.tables import Store
 from tests.monitoring.visit import visit

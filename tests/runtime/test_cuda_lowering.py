@@ -13,7 +13,7 @@ import pytest
 
 import jaxpv
 from jaxpv.circuits.models import MODELS
-from jaxpv.monitoring.history.channels import at_stc
+from jaxpv.monitoring.peers.channels import at_stc
 from jaxpv.optimize.catalogue import OPTIMISERS
 from jaxpv.research import doctor
 from jaxpv.runtime import device

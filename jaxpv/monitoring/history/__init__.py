@@ -1,1 +1,0 @@
-"""From a site's screened curves to its trends, rates and alerts."""
