@@ -48,7 +48,7 @@ def trends(
 
     Returns:
         The tables `trends`, `rates`, `alerts` and `modules` of docs/outputs.md, as a named tuple.
-        The table `soiling` is a further attribute.
+        The tables `soiling` and `rescans` are further attributes.
     """
     resources = Resources(ray=ray, workers=workers)
     runner, device = runner_for(resources), driver_device(device, resources)

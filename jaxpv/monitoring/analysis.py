@@ -31,7 +31,7 @@ from .tables.checks import checks_table
 from .threads import side_by_side
 from .validity.screened import screen
 
-TABLES = ("soiling", "trends", "rates", "alerts", "modules")
+TABLES = ("rescans", "soiling", "trends", "rates", "alerts", "modules")
 """In the order of writing. The last one's record thus vouches for them all."""
 _NEEDS = ("module_id", "status", "quality_flags", "i_sc", "nNsVth")
 
@@ -44,19 +44,25 @@ class _Tables(NamedTuple):
 
 
 class Findings(_Tables):
-    """The tables of `jaxpv.trends`: a tuple of four, with `soiling` beside them.
+    """The tables of `jaxpv.trends`: a tuple of four, with `soiling` and `rescans` beside them.
 
     Each is an attribute and also an item: `findings["alerts"]`.
     """
 
     soiling: pd.DataFrame
+    rescans: pd.DataFrame
 
     def __new__(
-        cls, *four: pd.DataFrame, soiling: pd.DataFrame | None = None, **named: Any
+        cls,
+        *four: pd.DataFrame,
+        soiling: pd.DataFrame | None = None,
+        rescans: pd.DataFrame | None = None,
+        **named: Any,
     ) -> Self:
-        """The four tables, in order or by name, and `soiling` by name."""
+        """The four tables, in order or by name, and the other two by name."""
         found = super().__new__(cls, *four, **named)
         found.soiling = pd.DataFrame() if soiling is None else soiling
+        found.rescans = pd.DataFrame() if rescans is None else rescans
         return found
 
     def __getitem__(self, key: Any) -> Any:

@@ -20,7 +20,7 @@ from ..errors import StoreError
 from ..version import __version__
 
 FORMAT_VERSION = 2
-DERIVED = ("checks", "modules", "alerts", "rates", "trends", "soiling")
+DERIVED = ("checks", "modules", "alerts", "rates", "trends", "soiling", "rescans")
 """The tables that are worked out from `fits`."""
 
 

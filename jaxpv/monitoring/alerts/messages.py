@@ -4,40 +4,36 @@ from typing import Any
 
 import pandas as pd
 
-_CAUSES = {
-    "series_resistance": (
-        "higher series resistance",
-        "Check its connectors, junction box and solder joints.",
-    ),
-    "shunt": (
-        "a shunt",
-        "Look for hot spots with a thermal camera, and test for potential-induced degradation.",
-    ),
-    "photocurrent": (
-        "lost photocurrent",
-        "Look for dirt of its own, discoloured encapsulant or broken glass.",
-    ),
-    "recombination": (
-        "more recombination, which lowers the voltage",
-        "Take an electroluminescence image.",
-    ),
-    "mismatch": ("a notch in its curve", "Look for new shade, uneven soiling or cracked cells."),
-    "bypass_diode": (
-        "lost substrings",
-        "Look for a shorted bypass diode, an open substring or a bridged module.",
-    ),
-}
+from ..faults.causes import CAUSES
+
+LONG_GAP = pd.Timedelta(days=7)
+"""An onset between two curves that are further apart is given by both their dates."""
+_ESTIMATED = " Its watts are an estimate, as it has no irradiance."
 
 
 def _day(time: pd.Timestamp) -> str:
     return "an unknown day" if pd.isna(time) else f"{time:%Y-%m-%d}"
 
 
+def _onset(alert: Any) -> str:
+    if alert.timestamp - alert.before > LONG_GAP:
+        return f"between {_day(alert.before)} and {_day(alert.timestamp)}"
+    return f"on {_day(alert.timestamp)}"
+
+
+def _inverter(alert: Any) -> str:
+    return {
+        "out": f"None of the inverter's strings gave current after it stopped {_onset(alert)}.",
+        "unfinished": f"The inverter left {alert.size:.0f}% of its scans unfinished, so its strings cannot be judged.",
+        "overdue": f"The inverter was last scanned on {_day(alert.timestamp)}, long before the rest of its site.",
+    }[alert.trouble]
+
+
 def _sensor(alert: Any) -> tuple[str, str]:
     if alert.kind == "silence":
         return (
             f"Its {alert.sensor} was missing or stuck from {_day(alert.timestamp)} on.",
-            "Check the sensor and its cable.",
+            CAUSES["sensor"].advice,
         )
     change = f"{'lose' if alert.size > 0 else 'gain'} {abs(alert.size):.1f}%"
     when = f"on {_day(alert.timestamp)}" if alert.kind == "step" else "a year"
@@ -62,39 +58,39 @@ def _finding(alert: Any) -> tuple[str, str]:
     day = _day(alert.timestamp)
     if alert.cause == "sensor":
         return _sensor(alert)
-    if alert.cause in _CAUSES and alert.kind != "mismatch":
-        what, advice = _CAUSES[alert.cause]
+    cause = CAUSES[alert.cause]
+    if alert.cause == "inverter":
+        return _inverter(alert), cause.advice
+    if alert.cause == "open_circuit":
+        late = alert.timestamp - alert.before > LONG_GAP
+        seen = (
+            f"It stopped giving current {_onset(alert)}."
+            if late
+            else f"It gave no current from {day} on."
+        )
+    elif alert.cause == "no_data":
+        seen = f"It sent no usable curve after {day}, though its neighbours did."
+        if pd.notna(alert.inverter):
+            return seen, "Check that it is still scanned, and its fuse and connectors."
+    elif alert.kind == "soiling":
+        seen = f"Dirt or snow took {alert.size:.1f}% of the site's current, and mattered from {day} on."
+    elif alert.kind == "mismatch":
+        cost = "" if pd.isna(alert.loss) else f", which cost {100 * alert.loss:.1f}% of its power"
+        seen = f"From {day} on, {alert.size:.0f}% of its curves were stepped{cost}."
+    else:
         seen = {
-            "step": f"Lost {alert.size:.1f}% of its power on {day}",
+            "step": f"Lost {alert.size:.1f}% of its power {_onset(alert)}",
             "drift": f"Lost {100 * alert.loss:.1f}% of its power from {day} on, at {alert.size:.1f}% a year,",
             "outlier": f"Gave {alert.size:.1f}% less power than {alert.peers:,.0f} like modules,",
-        }[alert.kind]
-        return f"{seen} through {what}.", advice
-    cost = "" if pd.isna(alert.loss) else f", which cost {100 * alert.loss:.1f}% of its power"
-    return {
-        "mismatch": (
-            f"From {day} on, {alert.size:.0f}% of its curves were stepped{cost}.",
-            _CAUSES["mismatch"][1],
-        ),
-        "open_circuit": (
-            f"It gave no current from {day} on.",
-            "Look for an open fuse, switch or connector.",
-        ),
-        "no_data": (
-            f"It sent no usable curve after {day}, though its neighbours did.",
-            "Check its tracer and its connection."
-            if pd.isna(alert.inverter)
-            else "Check that it is still scanned, and its fuse and connectors.",
-        ),
-        "soiling": (
-            f"Dirt or snow took {alert.size:.1f}% of the site's current, and mattered from {day} on.",
-            "Clean the modules; if they are clean, check the irradiance sensor.",
-        ),
-    }[alert.cause]
+        }[alert.kind] + f" through {cause.words}."
+    return seen, cause.advice
 
 
 def message(alert: Any) -> str:
     """For a row with the alert's columns, its `loss` as a share, and the `note` from any events."""
     seen, advice = _finding(alert)
-    ending = advice if pd.isna(alert.closed) else f"It was over by {_day(alert.closed)}."
-    return f"{seen} {ending}{alert.note}"
+    if pd.notna(alert.closed):
+        return f"{seen} It was over by {_day(alert.closed)}.{alert.note}"
+    return f"{seen} {advice}{alert.note}" + _ESTIMATED * (
+        alert.estimated is True and alert.loss > 0
+    )

@@ -14,6 +14,8 @@ from ..peers import scan_odds
 from ..peers.channels import LIGHT, SERIES, SHUNT, VOLTAGE
 from ..peers.record import Record
 from ..peers.record_kinds import AT_VISITS, IN_SCANS, WITH_SENSORS
+from ..peers.residuals import share
+from ..peers.twins import against_twins
 from ..settings import TrendSettings
 from ..trends.changes import LEFT_OVER, Fault
 from ..trends.history import History
@@ -26,6 +28,8 @@ HOLD = 0.7
 """An open alert stays so down to this share of the loss that opens one, or it would flicker."""
 MANY_SCANS = 30
 """A loss that lasts this many scans is no accident, and a smaller one in the curve's shape counts."""
+LATEST_SCANS = 2
+"""So many scans must each show that a fault costs power."""
 LONE_VOLTAGE = 0.25
 """With no thermometer and no neighbour, the seasons change the voltage by up to this."""
 UNEVEN_DIRT = 0.16
@@ -58,6 +62,24 @@ def _beyond_doubt(
     return odds > scan_odds.LEAST_ODDS ** (2 if fault.end else 0 if held else 1)
 
 
+def _power_residuals(record: Record) -> np.ndarray:
+    """The logarithm of each reading's power over that of the neighbours which move with it."""
+    curves = record.curves
+    values = record.by_reading(np.log(curves["p_mp"].where(curves["live"])).to_numpy())
+    return against_twins(record, values, values - share(record, values).of_others)
+
+
+def _costs_power(fault: Fault, residuals: np.ndarray, least: float) -> bool:
+    """Whether each of a string's latest scans shows the loss in its power too.
+
+    Light that changes during a sweep, and shade, move current and fill factor against each other.
+    """
+    first = max(fault.first, 1)
+    before, after = (one[np.isfinite(one)] for one in np.split(residuals[: fault.end], [first]))
+    known = len(before) and len(after)
+    return bool(known and after[-LATEST_SCANS:].max() < np.median(before) - HOLD * least)
+
+
 def _came_with_a_repair(fault: Fault, repairs: list[int]) -> bool:
     """Whether a small step is only how a replacement differs from the module that it replaced."""
     small = fault.stepwise and fault.size < LEFT_OVER and fault.channel in (LIGHT, VOLTAGE)
@@ -82,6 +104,7 @@ def alerting(
     dirt = history.soiling["dirt"].where(history.soiling["cover"] == 0).fillna(0).to_numpy()
     dirt, rows, changes = dirt[readings["round"]], [], []
     noise = cache(lambda k: scan_odds.noise_of(record, k, history.channels[k].values))
+    power = cache(lambda: _power_residuals(record))
     mended = defaultdict(list)
     for fault in faults:
         if fault.end and fault.size > LEFT_OVER:
@@ -116,6 +139,9 @@ def alerting(
         if not (
             unit.has_irradiance or _beyond_doubt(fault, noise(fault.channel), part, least, held)
         ):
+            continue
+        scanned = unit.record_kind == "scans" and not lone[unit.cohort] and fault.channel != VOLTAGE
+        if scanned and not _costs_power(fault, power()[part], least * (HOLD if held else 1)):
             continue
         where = fault.row, part.start + fault.first, part.start + end if end else -1
         rows.append((*where, fault.cause, "step" if step else "drift", 1 if step else years))

@@ -10,10 +10,12 @@ from .messages import message
 
 COLUMNS = (
     *("alert_id", "module_id", "site", "timestamp", "kind", "cause", "severity", "size", "message"),
-    *("state", "closed", "loss", "power_at_stake", "inverter"),
+    *("state", "closed", "loss", "power_at_stake", "inverter", "onset_earliest"),
 )
 CRITICAL = {"step": 5, "drift": 2, "outlier": 10, "mismatch": 80, "soiling": 15}
 """The size from which an alert of each kind is critical rather than a warning."""
+CRITICAL_IN_SCANS = 30
+"""The same without an irradiance, where a loss must be large to be seen at all."""
 _SPELLS = {
     "mismatch": "mismatch",
     "open_circuit": "step",
@@ -59,6 +61,25 @@ def _of_units(record: Record, found: pd.DataFrame, power: np.ndarray) -> pd.Data
         **{name: record.units[name].to_numpy()[unit] for name in IDENTITY},
         **{name: times.reindex(at).array for name, at in when.items()},
         power=power[unit],
+        estimated=~record.units["has_irradiance"].to_numpy()[unit],
+    )
+
+
+def _of_many(
+    units: pd.DataFrame, found: pd.DataFrame, power: pd.Series, latest: pd.Series
+) -> pd.DataFrame:
+    """The same for whole sites and inverters. `latest` is the time of each site's last curve."""
+    names = ["site", "inverter"]
+    own = units[names].fillna("").assign(power=power, estimated=~units["has_irradiance"])
+    groups = pd.concat(
+        [own.assign(inverter="", estimated=False), own[own["inverter"] != ""]]
+    ).groupby(names)
+    subject = pd.MultiIndex.from_frame(found[names].astype(object).fillna(""))
+    return found.assign(
+        power=groups["power"].sum().reindex(subject).to_numpy(),
+        estimated=groups["estimated"].all().reindex(subject).to_numpy(),
+        seen=latest.reindex(subject.get_level_values("site")).array,
+        before=found["before"].astype(object).where(found["before"].notna(), found["timestamp"]),
     )
 
 
@@ -80,27 +101,32 @@ def alerts_table(
     # A string that never gave current would have given what its neighbours do.
     power = power.fillna(power.groupby(units["cohort"]).transform("median"))
     latest = record.readings["timestamp"].groupby(site.to_numpy()[record.readings["unit"]]).max()
-    name = of_sites["site"].astype(object).fillna("")
-    of_sites = of_sites.assign(
-        power=power.groupby(site).sum().reindex(name).to_numpy(),
-        seen=latest.reindex(name).array,
-        before=of_sites["timestamp"],
+    of_sites = _of_many(units, of_sites, power, latest)
+    # A weak string has lost a share of what it would give, which is more than it does.
+    of_units = _of_units(record, of_units, power.to_numpy())
+    never = of_units["estimated"] & (of_units["kind"] == "outlier")
+    of_units.loc[never, "power"] = of_units["power"][never] / (
+        1 - of_units["loss"][never].astype(float)
     )
-    alerts = stacked([of_sites, _of_units(record, of_units, power.to_numpy())])
+    alerts = stacked([of_sites, of_units])
     for column in ("timestamp", "closed", "before", "seen"):
         alerts[column] = pd.to_datetime(alerts[column], utc=True).astype(_TIME)
     alerts = alerts.astype({"size": float, "loss": float, "power": float})
     alerts = annotate(alerts.sort_values(["timestamp", "cause"], ignore_index=True), events)
-    critical = alerts["size"].abs() >= alerts["kind"].map(CRITICAL).astype(float)
+    limit = alerts["kind"].map(CRITICAL).astype(float)
+    estimated = alerts["estimated"].eq(True) & limit.notna()
+    critical = alerts["size"].abs() >= limit
+    critical = critical.mask(estimated, 100 * alerts["loss"] >= CRITICAL_IN_SCANS)
     alerts = alerts.assign(
         severity=np.where(critical, "critical", "warning"),
         message=[message(alert) for alert in alerts.itertuples()],
         state=np.where(alerts["closed"].isna(), "open", "closed"),
         power_at_stake=alerts["power"] * alerts["loss"].mask(alerts["cause"] == "no_data", 1),
         loss=100 * alerts["loss"],
+        onset_earliest=alerts["before"],
     )
     alerts = stacked(identify(alerts[list(COLUMNS[1:])], earlier, units, latest))[list(COLUMNS)]
-    for column in ("timestamp", "closed"):
+    for column in ("timestamp", "closed", "onset_earliest"):
         alerts[column] = pd.to_datetime(alerts[column], utc=True).astype(_TIME)
     alerts = alerts.astype(dict.fromkeys(["size", "loss", "power_at_stake"], float))
     order = ["module_id", "site", "inverter", "timestamp", "cause"]

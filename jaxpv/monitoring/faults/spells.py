@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .. import groupwise
-from ..peers.record import UNCONNECTED, Record
+from ..peers.life import ALIVE, DEAD
+from ..peers.record import Record
 
-UNKNOWN, ALIVE, DEAD = range(3)
 PASSING, RECURRING, FIXED = 0.05, 0.3, 0.95
 """The shares of curves that are stepped by passing shade, by shade at some hours, and by a fault."""
 LEAST_STEP, LEAST_STEP_IN_SCANS = 0.01, 0.08
@@ -34,20 +34,6 @@ def snowy(record: Record, soiling: pd.DataFrame) -> np.ndarray:
     return lingering[record.readings["round"]] & (
         record.readings["frosty"].to_numpy() | ~record.of_reading("has_temp_cell")
     )
-
-
-def life(record: Record) -> np.ndarray:
-    """Whether each reading's last telling curve gave current."""
-    curves, turn = record.curves, record.curves["round"].to_numpy()
-    current = (
-        curves["effective_suns"] / curves["suns"].where(record.of_curve("has_irradiance"), 1)
-    ).to_numpy()
-    faint = (
-        current < UNCONNECTED * groupwise.quantile(current, turn, len(record.rounds), 0.75)[turn]
-    )
-    dead = curves["state"].isin(["dead", "spare", "spare or dead"]) | faint
-    state = pd.Series(np.select([dead, curves["live"]], [DEAD, ALIVE], np.nan))
-    return state.groupby(curves["reading"]).last().fillna(UNKNOWN).to_numpy(int)
 
 
 def dead(record: Record, alive: np.ndarray, snowy: np.ndarray) -> pd.DataFrame:

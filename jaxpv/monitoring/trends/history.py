@@ -12,7 +12,6 @@ import pandas as pd
 from ...calibration.first_estimates import ALPHA, BETA
 from ...circuits.weather import KELVIN_REF
 from .. import groupwise
-from ..faults import spells
 from ..peers.channels import (
     CHANNELS,
     IDEALITY,
@@ -24,6 +23,7 @@ from ..peers.channels import (
     series_and_light,
     voltage_law,
 )
+from ..peers.life import DEAD, life_of
 from ..peers.record import DIMMEST, Record
 from ..peers.residuals import share
 from ..peers.twins import against_twins
@@ -48,7 +48,7 @@ SURE_KNEE = 0.008
 
 
 class History(NamedTuple):
-    """Every channel; each round's soiling; and each reading's fill factor and `spells.life`."""
+    """Every channel; each round's soiling; and each reading's fill factor and `life_of`."""
 
     channels: list[Followed]
     soiling: pd.DataFrame
@@ -89,7 +89,7 @@ def _current(
     turn, frost = (record.readings[name].to_numpy() for name in ("round", "frosty"))
     shared = share(record, values)
     # Snow can leave a whole site without a curve to fit.
-    buried = groupwise.mean((life == spells.DEAD) * frost * 1.0, turn, len(record.rounds)) > 0.5
+    buried = groupwise.mean((life >= DEAD) * frost * 1.0, turn, len(record.rounds)) > 0.5
     shared.value[buried] = BURIED
     found, soiling = common_current(record, shared, shape, events)
     sensed = record.of_reading("has_irradiance")
@@ -181,7 +181,7 @@ def follow_units(record: Record, events: pd.DataFrame) -> History:
         sensed, light * np.where(curves["smooth"], 1, np.nan) / suns, ends * effective_suns
     )
     light = np.log(light) - ALPHA * rise * sensed
-    life = spells.life(record)
+    life = life_of(record)
     light = without_weather(record, light, suns, rise, sensed, by_hour=True)
     (current, soiling), series = side_by_side(
         len(curves),

@@ -17,9 +17,11 @@ DAYS_TO_BELIEVE = 2
 """A whole tracker is dead once it has been blank in such light on this many days running."""
 CLOUD = 0.08
 """A string's current that differs by this share from what its other scans show was in other light."""
+FULLER = 0.04
+"""If such a low current comes with this much more fill factor, the light rose during the sweep."""
 CLOUDY_SHARE, CLOUDY_TRACKERS, FEWEST_INPUTS = 0.3, 2, 4
-"""Clouds do that to this share of a scan's strings, on this many trackers. A fault takes one string,
-and lasts. With fewer inputs, the two cannot be told apart."""
+"""Clouds do that to this share of a scan's strings, on this many trackers, or else to all the strings
+of one tracker. A fault takes one string, and lasts. With fewer inputs, the two cannot be told apart."""
 
 
 def trackers(curves: pd.DataFrame) -> pd.Series:
@@ -74,14 +76,23 @@ def in_other_light(curves: pd.DataFrame, current: pd.Series) -> pd.Series:
     if some.empty:
         return found
     some = some.sort_values(["unit", "timestamp"])
-    residual, unit, scan = np.log(current[some.index]), some["unit"], some["group"]
-    for by in (scan, unit, scan):
-        residual = residual - residual.groupby(by).transform("median")
-    beside = (residual.groupby(unit).diff(k).abs() for k in (1, -1))
-    moved = np.fmin.reduce([residual.abs(), *beside]) > CLOUD
-    moved = pd.Series(moved, some.index)
+    unit, scan = some["unit"], some["group"]
+
+    def peer_residual(values: pd.Series) -> pd.Series:
+        residual = np.log(values.where(values > 0))
+        for by in (scan, unit, scan):
+            residual = residual - residual.groupby(by).transform("median")
+        return residual
+
+    amps = peer_residual(current[some.index])
+    fill = peer_residual(some["p_mp"] / (some["i_sc"] * some["v_oc"]))
+    beside = (amps.groupby(unit).diff(k).abs() for k in (1, -1))
+    moved = pd.Series(np.fmin.reduce([amps.abs(), *beside]) > CLOUD, some.index)
     scans = moved.groupby(scan)
     cloudy = (scans.transform("mean") >= CLOUDY_SHARE) & (scans.transform("size") >= FEWEST_INPUTS)
-    cloudy &= distinct(trackers(some), scan, moved) >= CLOUDY_TRACKERS
-    found[some.index] = moved & cloudy
+    tracker = trackers(some)
+    cloudy &= distinct(tracker, scan, moved) >= CLOUDY_TRACKERS
+    sweeps = moved.groupby([scan, tracker])
+    whole = sweeps.transform("all") & (sweeps.transform("size") > 1)
+    found[some.index] = moved & (cloudy | whole | ((amps < 0) & (fill > FULLER)))
     return found

@@ -144,9 +144,11 @@ def states(curves: pd.DataFrame, rated: pd.Series) -> pd.Series:
         (tries == 1) & (curves["sensed"] | ~scanned) & ~(sparse & scanned)
     )
     scan = codes(group, curves["inverter"])
-    strings = (has_lived | curves["named"]).groupby(scan).transform("sum")
-    out = dead & scanned & ~(live | unreadable).groupby(scan).transform("any")
-    out &= (strings > 1) & (has_lived | curves["named"])
+    known, inverter = has_lived | curves["named"], codes(curves["site"], curves["inverter"])
+    out = dead & scanned & known & ~(live | unreadable).groupby(scan).transform("any")
+    if out.any():
+        strings = distinct(unit, scan, out)
+        out &= (strings > 1) & (strings > distinct(unit, inverter, known) / 2)
     measured = current.where(live & ~curves["clipped"])
     choices = {
         "night": night,
