@@ -10,7 +10,8 @@ import pandas as pd
 from .. import groupwise
 from ..peers.record import Record
 
-FEWEST_NEIGHBOURS = 2
+FEWEST_SCANS, FEWEST_OF_A_PAIR = 2, 3
+"""A weak string takes so many scans, and more if it has only one neighbour."""
 WEAK, WEAK_AT_BEST = 0.81, 0.88
 """A weak string's current is under the first share of its neighbours' in its median scan, and under
 the second in three scans of four. Another roof would catch up at some hour."""
@@ -26,11 +27,11 @@ COLUMNS = ["unit", "first", "end", "cause", "loss", "size", "peers"]
 
 
 def _ratios(record: Record, values: pd.Series) -> np.ndarray:
-    """Each reading over the median of its scan, where a scan has neighbours enough."""
+    """Each reading over the median of its scan, which of an even count is the higher of two."""
     own = record.by_reading(values.where(record.curves["live"]).to_numpy())
     scan, size = record.readings["round"].to_numpy(), len(record.rounds)
-    enough = groupwise.count(np.isfinite(own), scan, size) > FEWEST_NEIGHBOURS
-    return np.where(enough[scan], own / groupwise.median(own, scan, size)[scan], np.nan)
+    enough = groupwise.count(np.isfinite(own), scan, size) > 1
+    return np.where(enough[scan], own / groupwise.quantile(own, scan, size, 0.5)[scan], np.nan)
 
 
 def weak_strings(record: Record, explained: pd.DataFrame) -> pd.DataFrame:
@@ -47,7 +48,9 @@ def weak_strings(record: Record, explained: pd.DataFrame) -> pd.DataFrame:
     collapsed = (fill < COLLAPSED_FILL) | (voltage < COLLAPSED_VOLTAGE)
     collapsed &= np.fmax(power, latest) < COLLAPSED_POWER
     weak = (current < WEAK) & (groupwise.quantile(amps, unit, size, 0.7) < WEAK_AT_BEST)
-    weak &= (scans > 1) & (np.fmax(power, latest) < WEAK_AT_BEST)
+    company = groupwise.count(scans > 0, units["cohort"].to_numpy(), len(record.cohorts))
+    weak &= scans >= np.where(company[units["cohort"]] > 2, FEWEST_SCANS, FEWEST_OF_A_PAIR)
+    weak &= np.fmax(power, latest) < WEAK_AT_BEST
     weak &= ~((IN_PARALLEL[0] < current) & (current < IN_PARALLEL[1]))
     cohort, starts, rows = units["cohort"].to_numpy(), np.searchsorted(unit, units.index), []
     suspects = (weak | collapsed) & ~units["has_irradiance"] & ~units.index.isin(explained["unit"])
