@@ -113,11 +113,17 @@ def test_a_roof_that_was_never_scanned_at_that_hour_is_no_fault():
     assert open_causes(light, times=later) == {}
 
 
-def test_a_whole_inverter_is_dead_if_another_shows_that_it_is_day():
+def test_an_inverter_that_is_out_by_day_is_one_alert():
     off, other = scanned(steady()[:3]), scanned(steady()[:3], seed=1).assign(inverter="b")
     late = off["timestamp"] >= TIMES[-2]
     off.loc[late, "current"] = off.loc[late, "current"] * 0
     other["module_id"] += "b"
     fits = jaxpv.fit(pd.concat([off, other], ignore_index=True).assign(site="roof"))
-    assert causes(fits) == {f"pv{k}": ["open_circuit"] for k in range(3)}
-    assert causes(fits[fits["inverter"] == "a"]) == {}
+    alone = fits[fits["inverter"] == "a"]
+    for some in (fits, alone):
+        (alert,) = jaxpv.trends(some).open_alerts.itertuples()
+        assert (alert.cause, alert.inverter, alert.timestamp) == ("inverter", "a", TIMES[-2])
+        assert pd.isna(alert.module_id) and alert.severity == "critical"
+        assert alert.power_at_stake == pytest.approx(3 * 18 * 255, rel=0.15)
+    by_night = alone["timestamp"].mask(late, alone["timestamp"] + pd.Timedelta("10h"))
+    assert jaxpv.trends(alone.assign(timestamp=by_night)).open_alerts.empty

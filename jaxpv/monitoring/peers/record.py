@@ -14,7 +14,6 @@ from ...calibration.first_estimates import ALPHA
 from ...circuits.weather import CELSIUS_REF, IRRADIANCE_REF, KELVIN_REF
 from ...data.plausible_times import implausible
 from .. import groupwise
-from ..trends.piecewise import seasons
 from ..validity import instruments
 from .channels import voltage_law
 from .record_kinds import kinds_of
@@ -78,6 +77,12 @@ class Record(NamedTuple):
             return np.where(np.isfinite(values) & (np.asarray(weights) > 0), values, np.nan)
         reading = self.curves["reading"].to_numpy()
         return groupwise.mean(values, reading, len(self.readings), weights)
+
+
+def seasons(years: np.ndarray, harmonics: int) -> np.ndarray:
+    """Yearly waves, of shape (points, 2·harmonics)."""
+    angles = [2 * np.pi * k * years for k in range(1, harmonics + 1)]
+    return np.column_stack([wave(angle) for angle in angles for wave in (np.sin, np.cos)])
 
 
 def _numbered(table: pd.DataFrame) -> np.ndarray:

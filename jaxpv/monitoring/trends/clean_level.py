@@ -19,8 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..peers.channels import CHANNELS, LIGHT
-from ..peers.record import DAYS_A_YEAR
-from .piecewise import seasons
+from ..peers.record import DAYS_A_YEAR, seasons
 
 WET, WASHED, DIRTY, ODD = range(4)
 USUAL_AGEING, AGEING_PRIOR = -0.005, 0.012

@@ -8,12 +8,12 @@ import pandas as pd
 
 from .. import groupwise
 from ..peers.channels import CHANNELS, LIGHT, VOLTAGE
-from ..peers.record import DAYS_A_YEAR, Record
+from ..peers.record import DAYS_A_YEAR, Record, seasons
 from ..peers.residuals import Shared
 from . import soiling
 from .change_points import STEP
 from .changes import Fault, faults_of
-from .piecewise import Series, follow, seasons
+from .piecewise import Series, follow
 
 FEWEST_TO_BLAME = 3
 """A change that this many units share is their sensor's. With fewer, it may well be their own."""

@@ -207,9 +207,3 @@ def follow(series: Series) -> PiecewiseTrend:
         trend.effects[rows] = sizes[:, 2 : 2 + others]
         trend.effect_errors[rows] = np.sqrt(np.diagonal(covariance, 0, 1, 2)[:, 2 : 2 + others])
     return trend
-
-
-def seasons(years: np.ndarray, harmonics: int) -> np.ndarray:
-    """Yearly waves, of shape (points, 2·harmonics)."""
-    angles = [2 * np.pi * k * years for k in range(1, harmonics + 1)]
-    return np.column_stack([wave(angle) for angle in angles for wave in (np.sin, np.cos)])
