@@ -1,5 +1,6 @@
 """Reading what `calibrate` is given: curves, or else an IEC 61853-1 matrix of key points."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -79,7 +80,12 @@ def _matrices(sources: list[Any], options: ReadOptions) -> pa.Table | None:
         if "module_id" not in frame:
             frame["module_id"] = pd.Series(None, frame.index, "string")
         parts.append(pa.Table.from_pandas(frame, preserve_index=False))
-    return Joins(options)(concatenate(parts), []) if parts else None
+    notes: list[str] = []
+    joined = Joins(options)(concatenate(parts), notes) if parts else None
+    for note in dict.fromkeys(notes):
+        if note.startswith("warning: "):
+            warnings.warn(note.removeprefix("warning: "), stacklevel=2)
+    return joined
 
 
 def _rated(frame: pd.DataFrame) -> pd.DataFrame:

@@ -120,10 +120,11 @@ def compact(store: str) -> None:
 @click.command()
 @click.argument("store")
 @click.option("--repair", is_flag=True, help="Refit lost rows, and go on without those it cannot.")
+@options.device
 @options.as_json
-def verify(store: str, repair: bool, as_json: bool) -> None:
+def verify(store: str, repair: bool, device: str, as_json: bool) -> None:
     """Check every file of a store for damage. The exit status is 1 if it is not whole."""
-    found = jaxpv.verify(store, repair)
+    found = jaxpv.verify(store, repair, device)
     options.print_json(found.as_dict()) if as_json else click.echo(str(found))
     if not found.ok:
         raise SystemExit(1)

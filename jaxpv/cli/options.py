@@ -48,14 +48,14 @@ def span(text: str) -> tuple[float, float]:
 
 def _voltage_range(
     _: click.Context, __: click.Parameter, text: str | None
-) -> tuple[float | None, float | str | None] | None:
-    """LOW:HIGH in V, where either may be left out, and HIGH may be voc."""
+) -> tuple[float | str | None, float | str | None] | None:
+    """LOW:HIGH in V, where either may be left out, or be voc."""
     if text is None:
         return None
     try:
         low, high = (end.strip().lower() for end in text.split(":"))
-        top = high if high == "voc" else float(high) if high else None
-        return float(low) if low else None, top
+        bottom, top = (end if end == "voc" else float(end) if end else None for end in (low, high))
+        return bottom, top
     except ValueError:
         raise click.BadParameter(
             f"{text!r} is not of the form LOW:HIGH in V, like 0:0.7, -0.2: or :voc."
@@ -137,7 +137,7 @@ fitting = together(
         "--voltage-range",
         metavar="LOW:HIGH",
         callback=_voltage_range,
-        help="Fit only these points, in V. Either end may be left out, and HIGH may be voc.",
+        help="Fit only these points, in V. Either end may be left out, or be voc.",
     ),
     conditions,
     click.option(

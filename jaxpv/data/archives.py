@@ -13,7 +13,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 from ..errors import InputError
-from .location import is_uri, open_file, resolve
+from .location import exists, is_uri, open_file, resolve
 
 MOST_MEMBERS = 200_000
 LARGEST_MEMBER = 256 * 2**20
@@ -100,3 +100,8 @@ def find_member(location: str) -> Member | None:
 def unpacked(location: str) -> pa.Buffer | None:
     """The bytes of a file in an archive. None for any other location."""
     return member.read() if (member := find_member(location)) else None
+
+
+def is_present(location: str) -> bool:
+    """Whether an input is there, as a file or in an archive."""
+    return exists(location) or find_member(location) is not None

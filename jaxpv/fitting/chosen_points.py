@@ -3,6 +3,7 @@
 A point that is left out becomes NaN, which padding passes over.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,25 +16,24 @@ AT_LIMIT = 0.995
 PAST_LIMIT = 1.1
 """A limit that a sweep exceeds by this factor is not its meter's, or is in another unit."""
 
-VoltageRange = tuple[float, float | None]
-"""In V. An upper end of None is each curve's own Voc."""
+VoltageRange = tuple[float | None, float | None]
+"""In V. An end of None is each curve's own Voc."""
 
 
 def checked_range(given: Any) -> VoltageRange | None:
     """The setting `voltage_range`, with open ends as infinities. None if it leaves nothing out."""
     if given is None:
         return None
-    try:
-        low, high = given
-        low = -np.inf if low is None else float(low)
-        high = None if str(high).lower() == "voc" else np.inf if high is None else float(high)
-        if low < (np.inf if high is None else high):
+    with suppress(TypeError, ValueError):
+        low, high = (
+            None if str(end).lower() == "voc" else float(default if end is None else end)
+            for end, default in zip(given, (-np.inf, np.inf), strict=True)
+        )
+        if low != high and (-np.inf if low is None else low) < (np.inf if high is None else high):
             return None if (low, high) == (-np.inf, np.inf) else (low, high)
-    except (TypeError, ValueError):
-        pass
     raise UsageError(
         f"voltage_range must be a low and a higher voltage in V, not {given!r}. "
-        "Either may be left out, and the upper may be voc."
+        "Either may be left out, or be voc."
     )
 
 
@@ -65,10 +65,10 @@ def in_range(curves: Pieces, span: VoltageRange) -> Pieces:
 
     def chosen(part: Ragged) -> Ragged:
         v, (low, high) = part.voltage, span
-        if high is not None:
-            return _only(part, (v >= low) & (v <= high))
-        end = _first_past_voc(part)
-        return _only(part, (v >= low) & ((v < end) | ((v == end) & (part.current >= 0))))
+        end = _first_past_voc(part) if None in span else v
+        above = v >= (end if low is None else low)
+        below = (v < end) | ((v == end) & (part.current >= 0)) if high is None else v <= high
+        return _only(part, above & below)
 
     return Pieces([chosen(part) for part in curves.parts])
 

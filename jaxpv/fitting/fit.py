@@ -27,7 +27,7 @@ def fit(
     temp_cell: float | None = None,
     irradiance: float | None = None,
     area: float | None = None,
-    voltage_range: tuple[float | None, float | str | None] | None = None,
+    voltage_range: tuple[float | str | None, float | str | None] | None = None,
     seed: int = 0,
     population: int | None = None,
     generations: int | None = None,
@@ -51,8 +51,7 @@ def fit(
         bounds, fix: A range or a value for a parameter or an ideality, by name.
         cells_in_series, temp_cell, irradiance: Values for curves that lack them, in °C and W/m².
         area: In cm², to turn current density into current, and for `j_sc` and `efficiency`.
-        voltage_range: Fit only the points between two voltages. Either may be None, and the
-            second may be "voc".
+        voltage_range: Fit only the points between two voltages. Either may be None or "voc".
         seed: A curve's random numbers depend only on this and on its `curve_id`.
         population, generations, options: A search's size, length and own settings.
         polish: Whether Levenberg-Marquardt finishes a search.

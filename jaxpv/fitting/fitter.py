@@ -195,6 +195,7 @@ class Fitter:
         cropped = giving_power(curves.take(rows))
         # They keep their padded length, for which the programs are compiled.
         widths = bucket_of(curves.lengths[rows]) * (cropped.lengths >= FEWEST_GIVING_POWER)
+        again: dict[str, np.ndarray]
         thermal, again = (
             results.thermal_voltage[rows],
             defaultdict(lambda: np.full(len(rows), np.nan)),

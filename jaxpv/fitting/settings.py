@@ -26,7 +26,7 @@ class FitSettings:
     device: str = "auto"
     precision: str = "auto"
     as_published: bool = False
-    voltage_range: tuple[float | None, float | str | None] | None = None
+    voltage_range: tuple[float | str | None, float | str | None] | None = None
 
     def defaults(self) -> dict[str, float | None]:
         """Values for the curves that do not bring their own."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.location import exists
+from ..data.archives import is_present
 from ..errors import JaxpvError, StoreError
 from ..fitting.settings import FitSettings
 from ..readers.options import ReadOptions
@@ -86,24 +86,24 @@ def _examine(store: Store) -> tuple[int, dict[str, str]]:
 def _as_here(record: Record, here: str) -> Version:
     """A record's file. In a copied project, that is the copy's, whose store is `here`."""
     copy = record.store_path and carried_along(record.version.file, record.store_path, here)
-    return record.version._replace(file=copy) if copy and exists(copy) else record.version
+    return record.version._replace(file=copy) if copy and is_present(copy) else record.version
 
 
-def _refit(store: Store, inventory: Inventory, due: list[Version]) -> None:
+def _refit(store: Store, inventory: Inventory, due: list[Version], device: str) -> None:
     """Fit those files again that are still there, and whose reading options are on record."""
     settings = store.settings("fits") or inventory.fitting
     for reading in reversed([asdict(ReadOptions()), *inventory.readings]):
         with suppress(JaxpvError):  # What cannot be fitted is reported as lost.
             options = ReadOptions(**reading)
-            wanted = {one.file: one.options for one in due if exists(one.file)}
+            wanted = {one.file: one.options for one in due if is_present(one.file)}
             found = sources(list(wanted), options, store)[0] if wanted else []
             files = [s.version.file for s in found if wanted[s.version.file] == s.version.options]
             if files and settings:
-                Job(files, store.location, FitSettings(**settings), options).run()
+                Job(files, store.location, FitSettings(**settings, device=device), options).run()
                 due = [one for one in due if one.file not in files]
 
 
-def _repair(store: Store) -> dict[str, int]:
+def _repair(store: Store, device: str) -> dict[str, int]:
     """Mend what can be mended. The losses that are given up come back."""
     refuse_clashes(store, FOR_FITS)
     with Lease(store) as lease:
@@ -118,7 +118,7 @@ def _repair(store: Store) -> dict[str, int]:
         here = loaded_ledger(store).store_path
         due = [_as_here(record, here) for record in mending.due]
         mending.end()
-    _refit(store, mending.inventory, due)
+    _refit(store, mending.inventory, due, device)
     with Lease(store) as lease:
         recover(store, lease.check)
         mending = Mending(store, lease.check)
@@ -126,7 +126,7 @@ def _repair(store: Store) -> dict[str, int]:
         return mending.end(give_up=True)
 
 
-def verify(store: str | os.PathLike[str], repair: bool = False) -> Verified:
+def verify(store: str | os.PathLike[str], repair: bool = False, device: str = "auto") -> Verified:
     """Read all of a store, and say what is cut, missing, doubled or unfinished.
 
     Args:
@@ -134,6 +134,7 @@ def verify(store: str | os.PathLike[str], repair: bool = False) -> Verified:
         repair: Finish a change that was cut short, drop doubled rows and damaged tables, and fit
             lost rows again from their files. Rows whose files cannot be read are given up, so that
             the other commands accept the store again.
+        device: For those fits, as for `jaxpv.fit`.
 
     Returns:
         A record of the `rows` of fits, the `problems` that remain, those that were `repaired` and
@@ -145,7 +146,7 @@ def verify(store: str | os.PathLike[str], repair: bool = False) -> Verified:
     rows, before = _examine(opened)
     if not repair:
         return Verified(opened.location, rows, list(before.values()))
-    lost = _repair(opened)
+    lost = _repair(opened, device)
     rows, after = _examine(opened)
     repaired = [text for file, text in before.items() if file not in after and file not in lost]
     given_up = [named(*loss) for loss in lost.items()]

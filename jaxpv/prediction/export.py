@@ -5,9 +5,11 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
+
 from ..circuits.weather import RECOMBINATION
 from ..errors import InputError
-from .model_tables import Source, parameter_names, place_of, read_models
+from .model_tables import Source, files_of, parameter_names, place_of, read_models
 from .spice import library
 
 _IN_PVLIB = ("desoto", "pvsyst", "bishop", "single_diode")
@@ -44,7 +46,8 @@ def export_pvlib(models: Source, ids: Sequence[str] = ()) -> dict[str, dict[str,
     or `max_power_point` with the five parameters.
     """
     exported: dict[str, dict[str, float]] = {}
-    for row in _chosen(models, ids):
+    rows = list(_chosen(models, ids))
+    for row in rows:
         model, name = row["model"], row["name"]
         if not model.startswith(_IN_PVLIB):
             raise InputError(
@@ -52,7 +55,8 @@ def export_pvlib(models: Source, ids: Sequence[str] = ()) -> dict[str, dict[str,
                 "hand pvlib the five parameters that jaxpv predict gives."
             )
         if name in exported:
-            raise InputError(f"There are two models for {name!r}. Keep one.")
+            twins = files_of(pd.DataFrame([one for one in rows if one["name"] == name]))
+            raise InputError(f"There are two models for {name!r}{twins}. Keep one.")
         absent = (
             {"resistance_series": 0.0, "resistance_shunt": math.inf} if "_diode_" in model else {}
         )

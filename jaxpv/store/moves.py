@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..data.location import exists, is_uri
+from ..data.archives import is_present
+from ..data.location import is_uri
 from ..errors import JaxpvError
 from .claims import ADOPTED, BLANK, LEFT, NAMED, both, has
 from .key_sets import NO_KEYS, among, find
@@ -18,7 +19,7 @@ def _is_gone(record: Record, store_path: str) -> bool:
     file = record.version.file
     copy = carried_along(file, record.store_path, store_path)
     try:
-        return not exists(
+        return not is_present(
             copy if not is_uri(copy) and os.path.isdir(os.path.dirname(copy)) else file
         )
     except (OSError, JaxpvError):  # What cannot be looked for may still be there.

@@ -82,7 +82,13 @@ def test_a_voltage_range_fits_only_its_points(span):
     assert (found.n_points, found.rmse) == (inside.sum(), pytest.approx(expected.rmse))
 
 
-@pytest.mark.parametrize("span", [(2, 1), ("voc", None), (1,), ("a", "b")])
+def test_a_range_may_start_at_voc():
+    voltage, current = sweep(CELL, 0, 1.3)
+    fit = jaxpv.fit_curve(voltage, current, voltage_range=("voc", None))
+    assert fit.n_points == (current <= 0).sum()
+
+
+@pytest.mark.parametrize("span", [(2, 1), ("voc", "voc"), (1,), ("a", "b")])
 def test_a_senseless_range_is_refused(span):
     with pytest.raises(jaxpv.UsageError, match="voltage_range"):
         jaxpv.fit_curve(*sweep(CELL), voltage_range=span)
