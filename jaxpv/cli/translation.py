@@ -17,6 +17,7 @@ MOST_SHOWN = 10
 def _summary(table: "pd.DataFrame") -> str:
     """The counts, the reasons, and each module's median power and coefficients."""
     from ..calibration.translation.choice import REPORTED
+    from ..calibration.translation.effective_irradiance import FLAG
 
     done = table[table["status"] == "ok"]
     lines = [f"{len(table):,} curve{'s' * (len(table) != 1)}: {len(done):,} translated"]
@@ -24,6 +25,12 @@ def _summary(table: "pd.DataFrame") -> str:
         lines.append(f"  {count:,} by procedure {number} (coefficients: {origin})")
     if stepped := (done["quality_flags"].explode() == "stepped").sum():
         lines.append(f"  {stepped:,} of them flagged as stepped")
+    if doubted := (done["quality_flags"].explode() == FLAG).sum():
+        mended = (done["effective_irradiance"] != done["measured_irradiance"]).sum()
+        lines.append(
+            f"  {doubted:,} of them flagged as {FLAG}: check the sensor. "
+            f"{mended:,} took their irradiance from their own current"
+        )
     for message, count in table["message"][table["status"] != "ok"].value_counts().items():
         lines.append(f"  {count:,} rejected: {message}")
     if len(done):

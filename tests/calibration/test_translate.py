@@ -41,6 +41,49 @@ def test_exact_curves_reach_the_true_power(origin, target):
     assert list(out["measured_irradiance"]) == list(GRID[0])
 
 
+def through_time(light):
+    times = pd.date_range("2024-05-01", periods=len(light), freq="3h", tz="UTC")
+    return exact(light, np.resize(GRID[1], len(light)), module_id="m", timestamp=times)
+
+
+def mismatched(out):
+    return out["quality_flags"].map(lambda flags: "irradiance_mismatch" in flags).to_numpy()
+
+
+def test_a_sensor_that_sees_other_light_than_the_module_is_overruled():
+    light = np.tile([900.0, 300, 1000, 800, 450], 12)
+    error = np.where(light < 500, np.random.default_rng(0).uniform(1.05, 1.4, len(light)), 1)
+    out = jaxpv.translate(through_time(light).assign(irradiance=light * error))
+    assert list(mismatched(out)) == list(light < 500)
+    assert list(out["measured_irradiance"]) == list(light * error)
+    assert worst(out["effective_irradiance"][10:-10], light[10:-10]) < 0.01
+    assert worst(out["p_mp"][10:-10], truth()["p_mp"]) < 0.02
+
+
+@pytest.mark.parametrize("later", [[900.0, 300, 1000, 800, 450], [300.0, 450, 400, 350, 500]])
+def test_a_lasting_loss_of_current_is_not_blamed_on_the_sensor(later):
+    light = np.r_[np.tile([900.0, 300, 1000, 800, 450], 6), np.tile(later, 6)]
+    out = jaxpv.translate(through_time(light * np.repeat([1, 0.85], 30)).assign(irradiance=light))
+    assert list(out["effective_irradiance"]) == list(light)
+    assert worst(out["i_sc"][30:], 0.85 * truth()["i_sc"]) < 0.04
+
+
+def test_a_real_sensor_s_view_of_the_sky_stays_out_of_the_power(shared):
+    out = jaxpv.translate(pd.read_parquet(shared / "cwru" / "curves.parquet")).query(
+        "status == 'ok'"
+    )
+    power, light = out["p_mp"] / out["p_mp"].median(), out["measured_irradiance"]
+    assert len(out) > 1500
+    assert power[light < 300].median() == pytest.approx(power[light > 800].median(), rel=0.03)
+    assert (abs(power[out["quality_flags"].map(len) == 0] - 1) > 0.1).mean() < 0.01
+
+
+def test_a_poor_fit_does_not_continue_a_dim_curve_to_thrice_its_voltage(shared):
+    curves = pd.read_parquet(shared / "cwru" / "curves.parquet")[:600]
+    v_oc = jaxpv.translate(curves, procedure=4)["v_oc"]
+    assert v_oc.max() < 1.7 * v_oc.median()
+
+
 def test_outdoor_curves_agree(shared):
     curves = pd.read_parquet(shared / "sandia" / "curves.parquet")
     out = jaxpv.translate(curves)

@@ -13,6 +13,8 @@ THINNING = 3
 """Every third grid point extends a curve: about as dense as a tracer's points."""
 MOST_FOLD = 0.02
 """Of Voc. A voltage that turns back by more is no curve's: blends of unlike shunts do that."""
+MOST_RISE = 1.6
+"""No weather in reach multiplies Voc by more. A poor fit does, where it continues a dim curve."""
 
 
 def in_blocks(rows: np.ndarray) -> list[np.ndarray]:
@@ -49,6 +51,7 @@ def redraw(
             keys[rows] = np.column_stack([figures[name] for name in KEY_POINTS])
             fold = (np.maximum.accumulate(voltage, axis=1) - voltage).max(axis=1)
             keys[rows[fold > MOST_FOLD * figures["v_oc"]]] = np.nan
+            keys[rows[figures["v_oc"] > MOST_RISE * key_points(grid, drawn)["v_oc"]]] = np.nan
             beyond = (grid > sweeps.last[rows, None]) & (np.arange(GRID) % THINNING == 0)
             parts.append((rows[beyond.nonzero()[0]], voltage[beyond], current[beyond]))
     found = pd.DataFrame(keys, columns=list(KEY_POINTS))

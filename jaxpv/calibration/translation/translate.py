@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...data.native_form import complete
+from ...data.plausible_times import plausible
 from ...data.points import as_lists, flatten
 from ...errors import UsageError
 from ...fitting.fits_table import distrusted
@@ -17,6 +18,7 @@ from ..nameplates import match_nameplates, read_nameplates
 from . import choice
 from .blending import blend, find_blends
 from .coefficients import NAMES, from_curves, from_nameplates
+from .effective_irradiance import FLAG, effective_irradiance
 from .procedures import EQUATIONS, Target
 from .redrawing import by_equation, in_blocks, redraw
 from .sweeps import Points, Sweeps, key_points
@@ -52,12 +54,22 @@ def _sweeps(curves: pa.Table, fits: pd.DataFrame) -> Sweeps:
 
 
 def _as_measured(fits: pd.DataFrame, sweeps: Sweeps, to: Target) -> tuple[pd.DataFrame, np.ndarray]:
-    """Each curve's weather, Isc, Voc and Rs, and the reason if it cannot be translated."""
+    """Each curve's weather, Isc, Voc and Rs, and the reason if it cannot be translated.
+
+    The irradiance is the effective one, and `mismatch` says where Isc contradicts the sensor.
+    """
     own = fits[["irradiance", "temp_cell", "cells_in_series"]].astype(float)
     axes = np.full((2, len(fits)), np.nan)
     for rows in in_blocks(np.flatnonzero(np.isfinite(sweeps.last))):
         found = key_points(*sweeps.drawn(rows, 1))
         axes[:, rows] = found["i_sc"], found["v_oc"]
+    own = own.assign(i_sc=axes[0], v_oc=axes[1], rs_fit=fits["resistance_series"])
+    times = plausible(fits["timestamp"])
+    # Curves without a name may be of many modules, and a step is shade that the result should show.
+    linear = fits["module_id"].notna() & times.notna() & ~_flagged(fits, "stepped", "dark")
+    linear &= (own["irradiance"] >= choice.DIMMEST) & (own["i_sc"] > 0) & own["temp_cell"].notna()
+    modules = _modules(fits, linear.to_numpy())
+    own["irradiance"], own["mismatch"] = effective_irradiance(own, times, modules)
     faults = choice.weather_faults(own, to) | {
         "the weather is implausible; check its units": _flagged(
             fits, "implausible_irradiance", "implausible_temperature"
@@ -65,7 +77,7 @@ def _as_measured(fits: pd.DataFrame, sweeps: Sweeps, to: Target) -> tuple[pd.Dat
         "the curve delivers no power": _flagged(fits, "dark") | ~(axes > 0).all(axis=0),
     }
     message = np.where(fits["status"] == "rejected", fits["message"], choice.first_reason(faults))
-    return own.assign(i_sc=axes[0], v_oc=axes[1], rs_fit=fits["resistance_series"]), message
+    return own, message
 
 
 def _rated(
@@ -82,7 +94,8 @@ def _rated(
 
 def _modules(fits: pd.DataFrame, wanted: np.ndarray) -> list[np.ndarray]:
     """The wanted rows of each module. Curves without a `module_id` count as one module."""
-    rows, module = np.flatnonzero(wanted), fits["module_id"].factorize()[0]
+    names = fits.reindex(columns=["site", "inverter", "module_id"]).astype("string").fillna("")
+    rows, module = np.flatnonzero(wanted), names.groupby(list(names)).ngroup().to_numpy()
     return [rows[at] for at in pd.Series(rows).groupby(module[rows]).indices.values()]
 
 
@@ -146,7 +159,9 @@ def translate(
     fits = fitted.to_pandas(use_threads=False)
     sweeps = _sweeps(table, fits)
     own, message = _as_measured(fits, sweeps, to)
+    mismatch = own.pop("mismatch")
     sound = ~distrusted(fitted, besides=("low_light", "noisy", "incomplete")) & (message == "")
+    reliable = sound & ~(mismatch & (own["irradiance"] == fits["irradiance"])).to_numpy()
 
     rated = _rated(plates, fits, own[message == ""], to, device)
     message[rated["v_oc_ratio"] > MOST_VOLTAGE] = (
@@ -155,11 +170,13 @@ def translate(
     plated = rated["alpha_rel"].notna().to_numpy()
     c = pd.concat([own.fillna({"cells_in_series": rated["cells"]}), rated[NAMES]], axis=1)
     if str(procedure) != "3":
-        estimated = from_curves(sweeps, own, _modules(fits, (message == "") & ~plated), sound, to)
+        estimated = from_curves(
+            sweeps, own, _modules(fits, (message == "") & ~plated), reliable, to
+        )
         c[NAMES] = np.where(plated[:, None], c[NAMES], estimated)
     known = c["alpha_rel"].notna().to_numpy()
     blending = _modules(fits, (message == "") & ((str(procedure) == "3") | ~known))
-    partners, weights = find_blends(own[list(to._fields)].to_numpy(), blending, sound, to)
+    partners, weights = find_blends(own[list(to._fields)].to_numpy(), blending, reliable, to)
 
     can = choice.possible(c, np.isfinite(weights[:, 0]), to)
     best = choice.best(c, can, _flagged(fits, "stepped"))
@@ -185,5 +202,9 @@ def translate(
         modules_in_series=rated["modules_in_series"],
     )
     state = pd.DataFrame({"status": np.where(done, "ok", "rejected"), "message": message})
-    parts = [state, fits["quality_flags"], how[done], keys, used[done]]
+    used["effective_irradiance"] = own["irradiance"]
+    flags = fits["quality_flags"].mask(
+        mismatch, fits["quality_flags"][mismatch].map(lambda some: np.append(some, FLAG))
+    )
+    parts = [state, flags, how[done], keys, used[done]]
     return _table(table, fits, pd.concat(parts, axis=1), points, to)
