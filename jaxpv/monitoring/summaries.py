@@ -26,6 +26,7 @@ def as_dict(found: Findings) -> dict[str, Any]:
         "curves_excluded": int(modules["n_excluded"].sum()),
         "median_rate": float(modules["rate"].median()) if modules["rate"].notna().any() else None,
         "notes": modules["message"][modules["message"] != ""].value_counts().to_dict(),
+        "rescans": len(found.rescans),
         "open_alerts": len(found.open_alerts),
         "alerts": json.loads(
             found.alerts.to_json(orient="records", date_format="iso", date_unit="s")
@@ -51,7 +52,8 @@ def _alert_lines(alerts: pd.DataFrame) -> list[str]:
     """The lines for some open alerts, by the power at stake."""
     alerts = alerts.sort_values(["power_at_stake", "severity"], ascending=[False, True])
     alerts = alerts.reset_index(drop=True)
-    alike = alerts.groupby(["site", "kind", "cause"], dropna=False).ngroup()
+    whole = alerts["module_id"].isna()
+    alike = alerts.groupby(["site", "kind", "cause", whole], dropna=False).ngroup()
     rows = alerts.index.to_series()
     line = rows.mask(alike.map(alike.value_counts()) >= MANY, rows.groupby(alike).transform("min"))
     stakes = alerts["power_at_stake"].groupby(line).sum()
@@ -75,6 +77,10 @@ def describe(found: Findings) -> str:
             )
         )
     lines += [f"  {count:,} of them: {note}" for note, count in summary["notes"].items()]
+    if again := summary["rescans"]:
+        reasons = found.rescans["reason"].str.replace("_", " ").value_counts()
+        why = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items())
+        lines.append(f"{again:,} unit{'s' * (again != 1)} to scan again ({why})")
     alerts = found.open_alerts
     closed = len(found.alerts) - len(alerts)
     counts = f"{len(alerts):,} alert{'s' * (len(alerts) != 1)} open"

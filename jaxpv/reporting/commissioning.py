@@ -5,15 +5,16 @@ from typing import Any
 import pandas as pd
 
 from ..data.plausible_times import plausible
+from ..monitoring.check_summary import VERDICTS
 from ..store.tables import Store
 from .embedding import as_json, as_rows, render
 from .picture import picture
+from .rescans import rescan_lines
 from .sweeps import sweeps
 
 LONGEST_VISIT = pd.Timedelta(days=5)
 MOST_SWEEPS = 5
 """At a visit, the median unit is traced no more often than this. A monitor traces it all day."""
-VERDICTS = ("fail", "doubt", "unknown", "pass")
 PICTURES = 300
 """Only this many curves, the worst, are drawn."""
 WHOLE, FIRST_CARDS, PAGE = 500, 9, 25
@@ -57,7 +58,10 @@ def single_visit(store: Store) -> bool:
 
 
 def _worst_first(checks: pd.DataFrame) -> pd.DataFrame:
-    """The checks as they are shown. The index stays that of `checks`."""
+    """The checks as they are shown. The index stays that of `checks`.
+
+    An inverter that is out is one `finding`, however many strings it has.
+    """
     numbered = "Curve " + (checks.index.to_series() + 1).astype(str)
     table = checks.assign(
         name=checks["module_id"].fillna(checks["curve_id"]).fillna(numbered),
@@ -65,14 +69,19 @@ def _worst_first(checks: pd.DataFrame) -> pd.DataFrame:
         timestamp=plausible(checks["timestamp"]).dt.strftime("%Y-%m-%d %H:%M:%S"),
         causes=checks["causes"].map(", ".join),
     )
-    return table.sort_values(["rank", "loss", "name"], ascending=[True, False, True])
+    table = table.sort_values(["rank", "loss", "name"], ascending=[True, False, True])
+    out = table["causes"] == "inverter"
+    again = out & table.duplicated(["site", "inverter", "causes"])
+    table["finding"] = table["verdict"].isin(["fail", "doubt"]) & ~again
+    table["title"] = table["name"].mask(out & ~again, table["inverter"] + ", the whole inverter")
+    return table.sort_values("finding", ascending=False, kind="stable")
 
 
 def _cards(store: Store, checks: pd.DataFrame, worst: pd.DataFrame) -> list[dict[str, Any]]:
     about = worst[["site", "inverter"]].assign(time=worst["timestamp"] + " UTC")
     return [
         {
-            **worst.loc[row, ["name", "verdict", "causes", "message"]],
+            **worst.loc[row, ["title", "verdict", "causes", "message"]],
             "about": " · ".join(about.loc[row].dropna()),
             "picture": picture(lines),
             "note": lines.note,
@@ -81,11 +90,11 @@ def _cards(store: Store, checks: pd.DataFrame, worst: pd.DataFrame) -> list[dict
     ]
 
 
-def commissioning_page(store: Store, checks: pd.DataFrame) -> str:
-    """The report on a store's current checks, as text."""
+def commissioning_page(store: Store, checks: pd.DataFrame, rescans: pd.DataFrame) -> str:
+    """The report on a store's current checks and its units to measure again, as text."""
     table = _worst_first(checks)
     counts = table["verdict"].value_counts().reindex(VERDICTS, fill_value=0)
-    faulty, whole = int(counts["fail"] + counts["doubt"]), len(table) <= WHOLE
+    faulty, whole = int(table["finding"].sum()), len(table) <= WHOLE
     cards = _cards(store, checks, table.iloc[:PICTURES])
     filled = table.notna().any()
     data = {
@@ -112,5 +121,6 @@ def commissioning_page(store: Store, checks: pd.DataFrame) -> str:
         drawn=min(faulty, PICTURES),
         first=min(faulty, PICTURES if whole else FIRST_CARDS),
         cards=cards,
+        rescans=rescan_lines(rescans),
         data=as_json(data),
     )

@@ -5,12 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..circuits.weather import CELSIUS_REF, KELVIN_REF
+from ..monitoring.faults.causes import CAUSES
 from .redrawing import Line
 
-SAME_LIGHT = 15 / 1440
-"""Without a sensor, curves this many days apart, a quarter of an hour, are taken to share a sky."""
-SAME_DAY = 0.4
-"""With one, curves this many days apart are taken to share their dirt and their sensors' errors."""
 OTHER_LENGTH = 0.025
 """Sound neighbours whose Voc differs by more than this share are strings of different lengths."""
 _IN_WEATHER = {
@@ -18,11 +15,8 @@ _IN_WEATHER = {
     False: "Drawn in the latest curve's light; temperatures may differ.",
 }
 
-SAME_CURRENT = ("series_resistance", "recombination", "bypass_diode")
-"""These faults leave Isc alone, so any difference in it is dirt or noise, and would hide them."""
-
 Curve = dict[Any, Any]
-"""A `drawable` fit with its `line`, its `day`, and the share of light that dirt left `clear`."""
+"""A `screened` curve with its `line`, its `day`, and the share of light that dirt left `clear`."""
 
 
 def _carried(curve: Curve, volts: float, amperes: float, warmth: float) -> Line:
@@ -65,15 +59,13 @@ def _weather(curve: Curve, other: Curve) -> np.ndarray:
 
 def _together(a: Curve, b: Curve | None) -> bool:
     """Whether a neighbour's curve `b` tells of the conditions in which `a` was traced."""
-    if b is None or b["stepped"]:
-        return False
-    return bool(abs(a["day"] - b["day"]) <= (SAME_DAY if sensed(a, b) else SAME_LIGHT))
+    return b is not None and a["visit"] == b["visit"]
 
 
 def _drawn(
     curve: Curve, latest: Curve, cause: str, factors: np.ndarray, notes: list[str]
 ) -> tuple[Line, list[str]]:
-    if cause in SAME_CURRENT:
+    if CAUSES[cause].keeps_isc:
         factors[1] = latest["i_sc"] / curve["i_sc"]
         notes = [*notes, "Currents are matched, to show the shapes."]
     return _carried(curve, *factors), notes
@@ -103,7 +95,7 @@ def neighbours_line(curves: dict[str, Curve], cause: str) -> tuple[Line, list[st
     now, latest, factors, notes = curves["now"], curves["latest"], np.ones(3), []
     if sensed(now, latest):
         factors, notes = _weather(now, latest), [_IN_WEATHER[_warm(now, latest)]]
-    elif abs(now["day"] - latest["day"]) > SAME_LIGHT:
+    elif not _together(latest, now):
         notes = ["The neighbour's curve is in its own, unknown weather."]
     line, notes = _drawn(now, latest, cause, factors, notes)
     before, then = curves.get("before"), curves.get("then")

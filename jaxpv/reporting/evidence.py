@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..monitoring.faults.causes import CAUSES
 from ..store.tables import Store
 from .comparing import Curve, earlier_line, neighbours_line, sensed
+from .evidence_curves import days, evidence_curves
 from .redrawing import Line, hidden_steps, redrawn, with_typical
-from .witnesses import days, witnesses
 
 
 class Trace(NamedTuple):
@@ -53,15 +54,19 @@ def _trace(kind: str, name: str, curve: Curve, line: Line | None) -> Trace:
 
 
 def _evidence(alert: Any, curves: dict[str, Curve]) -> Evidence:
-    dead, latest = alert.cause == "open_circuit", curves.get("latest")
-    if latest is None or (latest["line"] is None and not dead):
+    sweeps, latest = CAUSES[alert.cause].sweeps, curves.get("latest")
+    if alert.kind == "silence" and sweeps == "dead":
+        return Evidence([], ["No curve can show this: it is about scans that are missing."])
+    if latest is None or (latest["line"] is None and not latest["dead"]):
         return Evidence([], ["The store has no curve of it that can be drawn."])
-    name = "Its last curve" if alert.cause == "no_data" else "Latest"
+    dead, silent = latest["dead"], sweeps == "absent"
+    name = "Its last curve" if silent else "Latest"
     if dead:
         name, latest["line"] = "Latest, no current", None
     traces, notes = [_trace("own", name, latest, latest["line"])], []
     if alert.unit < 0:
-        notes.append(f"These are curves of {latest['module_id']}, one of the site's units.")
+        whole = "site" if pd.isna(alert.inverter) else "inverter"
+        notes.append(f"These are curves of {latest['module_id']}, one of the {whole}'s units.")
     # A drift may be as old as the record, and its first curve then shows what has been lost.
     if (
         (before := curves.get("before"))
@@ -71,18 +76,20 @@ def _evidence(alert: Any, curves: dict[str, Curve]) -> Evidence:
         line, said = earlier_line(curves, alert.cause)
         traces.append(_trace("expected", "Early on" if before["wrong"] else "Before", before, line))
         notes += said
-    elif alert.cause != "no_data":
+    elif not silent:
         notes.append("It has no curve from before the fault.")
     now = curves.get("now")
-    if now and alert.cause == "no_data" and not sensed(now, latest):
+    if now and silent and not sensed(now, latest):
         # Its curve is of another day, in unknown light, and would seem the faulty one.
         notes.append(f"Its neighbour {now['module_id']} still sends curves.")
     elif now:
         line, said = neighbours_line(curves, alert.cause)
-        traces.append(_trace("neighbours", f"Neighbour {now['module_id']}", now, line))
+        elsewhere = pd.notna(now["inverter"]) and now["inverter"] != str(latest["inverter"])
+        name = f"Neighbour {now['module_id']}" + f" on {now['inverter']}" * elsewhere
+        traces.append(_trace("neighbours", name, now, line))
         notes += said
     elif alert.unit >= 0:
-        notes.append("It has no sound neighbour.")
+        notes.append("No sound neighbour was measured with it.")
     if alert.cause == "sensor":
         notes.append("The weather is what the suspect sensor read, so a gap shows its error.")
     key_points = None if dead or latest["measured"] else hidden_steps(latest)
@@ -118,7 +125,7 @@ def evidence(
     store: Store, units: pd.DataFrame, alerts: pd.DataFrame, soiling: pd.DataFrame
 ) -> Iterator[Evidence]:
     """The evidence for each of some alerts, whose `unit` is a position in `units`, or -1."""
-    found = witnesses(store, units, alerts, _last_cleaned(alerts, soiling))
+    found = evidence_curves(store, units, alerts, _last_cleaned(alerts, soiling))
     curves: list[dict[str, Curve]] = [{} for _ in range(len(alerts))]
     if len(found):
         # Dirt is taken out of the comparison, unless it is what the alert is about.

@@ -1,37 +1,45 @@
-"""The few fits that show each fault, picked from a store one file at a time.
+"""The few curves that show each fault, picked from those that monitoring has screened.
 
-Each search is a row of `wishes`: a `unit`, a time to `aim` at, the times `after` and `before` which
-the curve should lie, and what it should be like. The fit that costs least is taken, where a cost is
-counted in days from the aim.
+Monitoring says which sweeps are live or dead, which are neighbours, and which share their weather.
+Of a unit's curves, the one that answers a `Query` at least cost is taken. Costs are counted in days.
 """
 
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
+from scipy.ndimage import median_filter
 
 from ..data.plausible_times import plausible
-from ..fitting.fits_table import distrusted
+from ..monitoring.faults.causes import CAUSES
 from ..store.tables import Store
-from .redrawing import drawable, drawing_columns
+from .comparing import OTHER_LENGTH
+from .redrawing import screened, with_parameters
 from .units import UNIT, places
 
-DOUBLED_LIGHT = {"latest": 3.0, "before": 15.0}
+LATEST_LIGHT, EARLIER_LIGHT = 3.0, 15.0
 """A curve in twice the light is worth going this many days further for."""
 UNTYPICAL = 30.0
-"""And this many, one that screening trusts and that has steps only if the fault is a mismatch."""
+"""And this many, one that screening trusts and that has steps only if the fault has."""
 WRONG_SIDE = 1e5
 """A curve on the wrong side of the onset is taken only if there is no other."""
 MARGIN = 7.0
 """An onset is an estimate, so the curve from before it is sought this many days earlier."""
-CANDIDATES, SECOND_CHOICE = 3, 0.25
-"""So many neighbours are tried, since one may be shaded or miss a day. Each costs this much more."""
 DIP = 0.15
 """Weather seldom takes this share of Voc. A substring in deep shade does, and may leave no step."""
-_WISH = ["alert", "role", "choice"]
 _EPOCH = pd.Timestamp(0, tz="UTC")
+_FACTS = ["unit", "visit", "group", "day", "light", "live", "dead", "trusted", "stepped"]
+
+
+class Query(NamedTuple):
+    """A curve near the day `aim`, between `after` and `before`, with `sweeps` as in a `Cause`."""
+
+    aim: float
+    light_worth: float
+    after: float = np.nan
+    before: float = np.nan
+    sweeps: str = "smooth"
 
 
 def days(times: pd.Series) -> pd.Series:
@@ -39,141 +47,127 @@ def days(times: pd.Series) -> pd.Series:
     return (plausible(times) - _EPOCH) / pd.Timedelta(days=1)
 
 
-def _cast(units: pd.DataFrame, alerts: pd.DataFrame) -> np.ndarray:
-    """For each alert, its unit and then `CANDIDATES` sound neighbours: positions in `units`, or -1.
+class _Curves:
+    """Some whole sites' live and dead sweeps in order of time, by `unit`: a position in `units`."""
 
-    A neighbour is at the same site and, in this order if there is a choice: traced as lately, never
-    alerted, on the same inverter, of the same product, and nearest in power. A site's alert
-    borrows a unit.
-    """
-    site, inverter, product = (pd.factorize(units[n])[0] for n in ("site", "inverter", "product"))
-    last, power = days(units["last"]).fillna(0).to_numpy(), units["p_mp_start"].to_numpy(float)
-    traced, sound = units["n_curves"].to_numpy() > 0, units["n_alerts"].to_numpy() == 0
-    spotless = units["spotless"].to_numpy()
-    named = dict(zip(units["site"].astype("string").fillna(""), site, strict=True))
-    cast = np.full((len(alerts), 1 + CANDIDATES), -1)
-    sites = alerts["site"].astype("string").fillna("")
-    for row, unit, name in zip(cast, alerts["unit"], sites, strict=True):
-        here = np.flatnonzero((site == named[name]) & traced)
-        if unit < 0:
-            stale = last[here] < last[here].max(initial=0) - MARGIN
-            chosen = here[np.lexsort((~sound[here], stale))][:1]
-        else:
-            here = here[sound[here]]
-            stale = last[here] < last[unit] - MARGIN
-            unlike = (product[here] != product[unit], inverter[here] != inverter[unit])
-            order = np.lexsort((np.abs(power[here] - power[unit]), *unlike, ~spotless[here], stale))
-            chosen = np.r_[unit, here[order][:CANDIDATES]]
-        row[: len(chosen)] = chosen
-    return cast
-
-
-def _dips(fits: pd.DataFrame, units: np.ndarray) -> pd.Series:
-    """Which fits have a Voc far below that of their unit's five curves around them."""
-    ordered = fits.assign(unit=units).sort_values("day").groupby("unit")["v_oc"]
-    usual = ordered.rolling(5, min_periods=1, center=True).median().droplevel(0)
-    return fits["v_oc"] < (1 - DIP) * usual.reindex(fits.index)
-
-
-def _fits(store: Store, units: pd.DataFrame, columns: list[str]) -> Iterator[pd.DataFrame]:
-    """The `drawable` fits of some units, a file at a time, each with its `unit` and its `light`."""
-    names = pa.array(units["module_id"].unique(), pa.string())
-    for file in store.files("fits"):
-        spelt = {name.lower(): name for name in reversed(store.schema(file).names)}
-        labels = {name: spelt[name] for name in (*UNIT, "timestamp") if name in spelt}
-        part = store.read(file, [*columns, *labels.values(), "curve_key"])
-        part = part.filter(pc.is_in(part["module_id"].cast(pa.string()), names))
-        if len(part) == 0:
-            continue
-        given = {name: part[label] for name, label in labels.items()}
-        who = pa.table({n: given.get(n, pa.nulls(len(part))).cast(pa.string()) for n in UNIT})
-        flags = part["quality_flags"].cast(pa.list_(pa.string()))
-        screened = pa.table({"status": part["status"], "quality_flags": flags})
-        raw = part.to_pandas(ignore_metadata=True)
-        fits = drawable(raw).join(raw.filter(["curve_key"])).join(who.to_pandas())
-        fits["timestamp"] = plausible(raw.reindex(columns=["timestamp"])["timestamp"])
-        fits["day"], place = days(fits["timestamp"]).fillna(0), places(units, fits)
-        # Without a sensor, the best current of that hour tells how bright it was.
-        hours = [fits["site"].fillna(""), (24 * fits["day"]).round()]
-        light = fits["irradiance"].fillna(fits["i_sc"].groupby(hours).transform("max"))
-        yield fits.assign(
-            unit=units.index[place],
-            light=light.fillna(0).clip(lower=1e-6),
-            doubted=distrusted(screened, besides=("stepped", "poor_fit", "incomplete"))
-            | _dips(fits, place),
-        )[place >= 0]
-
-
-def _granted(
-    store: Store, units: pd.DataFrame, columns: list[str], wishes: pd.DataFrame
-) -> pd.DataFrame:
-    """The cheapest fit for each wish that can have one."""
-    best, wishes = pd.DataFrame(), wishes[wishes["unit"] >= 0]
-    for fits in _fits(store, units, columns) if len(wishes) else ():
-        facts = fits[["unit", "day", "light", "stepped", "doubted"]]
-        pairs = wishes.merge(facts.assign(live=fits["status"] != "rejected", row=fits.index))
-        pairs = pairs[pairs["live"] | pairs["dead"]]
-        odd = (pairs["doubted"] | (pairs["stepped"] != pairs["steps"])) & ~pairs["dead"]
-        pairs["wrong"] = (pairs["day"] < pairs["after"]) | (pairs["day"] >= pairs["before"])
-        pairs["cost"] = (
-            (pairs["day"] - pairs["aim"]).abs()
-            - pairs["role"].map(DOUBLED_LIGHT).fillna(0) * np.log2(pairs["light"])
-            + UNTYPICAL * odd
-            + WRONG_SIDE * pairs["wrong"]
-            + SECOND_CHOICE * pairs["choice"]
+    def __init__(self, curves: pd.DataFrame, units: pd.DataFrame) -> None:
+        each = curves.drop_duplicates("unit")
+        place = pd.Series(places(units, each), each["unit"])
+        # Without a sensor, the best current of a visit tells how bright it was.
+        best = curves["i_sc"].where(curves["live"]).groupby(curves["visit"]).transform("max")
+        curves = curves.assign(
+            unit=curves["unit"].map(place),
+            day=days(curves["timestamp"]).fillna(0),
+            light=curves["irradiance"].fillna(best).fillna(0).clip(lower=1e-6),
         )
-        pairs = pairs.sort_values("cost", kind="stable").drop_duplicates(_WISH)
-        found = pairs[[*_WISH, "cost", "wrong", "row"]].join(fits, on="row")
-        best = pd.concat([best, found]) if len(best) else found
-        best = best.sort_values("cost", kind="stable").drop_duplicates(_WISH)
-    return best.reset_index(drop=True)
+        curves = curves[(curves["live"] | curves["dead"]) & (curves["unit"] >= 0)]
+        self.table = curves.sort_values("day", kind="stable")
+        self.facts = self.table[[*_FACTS, "v_oc", "p_mp"]].to_records(index_dtypes=int)
+        self._rows = {name: self.table.groupby(name).indices for name in ("unit", "visit")}
+        self.sound, self.spotless = units["n_alerts"].to_numpy() == 0, units["spotless"].to_numpy()
+
+    def of(self, name: str, number: int, state: str = "live") -> np.ndarray:
+        """The `live` or `dead` sweeps of one `unit` or `visit`."""
+        some = self.facts[self._rows[name].get(number, slice(0))]
+        return some[some[state]]
+
+    def answer(self, unit: int, query: Query) -> tuple[Any, bool]:
+        """A unit's cheapest curve or None, and whether it lies outside the query's days."""
+        own = self.of("unit", unit, "dead" if query.sweeps == "dead" else "live")
+        if not len(own):
+            return None, False
+        wrong = (own["day"] < query.after) | (own["day"] >= query.before)
+        odd = (~own["trusted"] & ~own["stepped"]) | (own["stepped"] != (query.sweeps == "stepped"))
+        odd |= own["v_oc"] < (1 - DIP) * median_filter(own["v_oc"], 5, mode="mirror")
+        cost = abs(own["day"] - query.aim) - query.light_worth * np.log2(own["light"])
+        best = np.argmin(cost + UNTYPICAL * (odd & own["live"]) + WRONG_SIDE * wrong)
+        return own[best], bool(wrong[best])
+
+    def neighbour(self, latest: Any, before: Any) -> dict[str, Any]:
+        """One sound neighbour's curves: `now` beside the latest, and `then` beside the earlier one.
+
+        It is of the same visit and, in this order if there is a choice: in the group that
+        monitoring compares the unit with, never alerted, traced both times, as long a string, and
+        nearest the median power.
+        """
+        now = self.of("visit", latest["visit"])
+        now = now[now["trusted"] & self.sound[now["unit"]] & (now["unit"] != latest["unit"])]
+        if not len(now):
+            return {}
+        then, unlike = now[:0], np.zeros(len(now), bool)
+        if before is not None:
+            # A neighbour that has been repaired is sound now, but may not have been then.
+            then = self.of("visit", before["visit"])
+            then = then[then["trusted"] & self.spotless[then["unit"]]]
+            alike = abs(then["v_oc"] / before["v_oc"] - 1) <= OTHER_LENGTH
+            unlike = ~np.isin(now["unit"], then["unit"][alike])
+        apart = now["group"] != latest["group"]
+        usual = np.median(now["p_mp"][~apart | apart.all()])
+        once, alerted = ~np.isin(now["unit"], then["unit"]), ~self.spotless[now["unit"]]
+        chosen = now[np.lexsort((abs(now["p_mp"] - usual), unlike, once, alerted, apart))[0]]
+        then = then[then["unit"] == chosen["unit"]]
+        if not len(then):
+            return {"now": chosen}
+        return {"now": chosen, "then": then[abs(then["day"] - before["day"]).argmin()]}
 
 
-def witnesses(
+def _subjects(units: pd.DataFrame, alerts: pd.DataFrame) -> np.ndarray:
+    """Each alert's unit. A site or an inverter lends one that was traced lately, sound if it can."""
+    subjects, last = alerts["unit"].to_numpy(int, copy=True), days(units["last"]).fillna(0)
+    own, named = (table[UNIT].astype("string").fillna("") for table in (units, alerts))
+    for k in np.flatnonzero(subjects < 0):
+        site, inverter, _ = named.iloc[k]
+        here = (own["site"] == site) & ((own["inverter"] == inverter) | (not inverter))
+        if len(some := np.flatnonzero(here & (units["n_curves"] > 0))):
+            stale = last.iloc[some] < last.iloc[some].max() - MARGIN
+            subjects[k] = some[np.lexsort((units["n_alerts"].iloc[some] > 0, stale))[0]]
+    return subjects
+
+
+def _of_alert(curves: _Curves, alert: Any) -> Iterator[tuple[str, int, bool]]:
+    """The role and the row of each of an alert's curves, and whether it is on the wrong side."""
+    sweeps, newest = CAUSES[alert.cause].sweeps, Query(curves.facts["day"][-1], LATEST_LIGHT)
+    silent = sweeps == "absent"
+    query = newest if silent else newest._replace(after=alert.onset, sweeps=sweeps)
+    latest, before = curves.answer(alert.subject, query)[0], None
+    if latest is None:
+        return
+    yield "latest", latest["index"], False
+    if not silent and np.isfinite(alert.onset):
+        aim = alert.onset - MARGIN if np.isnan(alert.cleaned) else alert.cleaned
+        query = Query(aim, EARLIER_LIGHT, alert.cleaned, alert.onset)
+        before, wrong = curves.answer(alert.subject, query)
+        if before is not None:
+            yield "before", before["index"], wrong
+            # A curve that already has the fault says nothing of the string's length.
+            before = None if wrong and alert.kind != "drift" else before
+    if alert.unit >= 0 or pd.notna(alert.inverter):
+        for role, curve in curves.neighbour(latest, before).items():
+            yield (
+                role,
+                (curves.answer(curve["unit"], newest)[0] if silent else curve)["index"],
+                False,
+            )
+
+
+def evidence_curves(
     store: Store, units: pd.DataFrame, alerts: pd.DataFrame, cleaned: pd.Series
 ) -> pd.DataFrame:
-    """The `drawable` fits for some alerts, each with the position of its `alert` and a `role`.
+    """The curves for some alerts, each with the position of its `alert` and a `role`.
 
     The roles are the unit's `latest` and its curve from `before` the onset, and one neighbour's
-    curves `now` and `then`, which are the nearest in time to those. Any of them may be missing.
-    Where an alert has a time in `cleaned`, its earlier curve is from just after that.
+    curves `now` and `then`, of the same visits. Any of them may be missing. Beside a silent unit,
+    `now` is the neighbour's newest. Where an alert has a time in `cleaned`, its earlier curve is
+    from just after that.
     """
-    cast, columns = _cast(units, alerts), drawing_columns(store)
-    onset, silent = days(alerts["timestamp"]), (alerts["cause"] == "no_data").to_numpy()
-    end = days(pd.Series([pd.Timestamp.max])).iloc[0]
-    plain = {"after": np.nan, "before": np.nan, "steps": False, "dead": False, "choice": 0}
-    own = pd.DataFrame({**plain, "alert": alerts.index, "unit": cast[:, 0]})
-    latest = own.assign(
-        role="latest",
-        aim=end,
-        after=onset.mask(silent),
-        steps=alerts["cause"] == "mismatch",
-        dead=alerts["cause"] == "open_circuit",
+    alerts = alerts.assign(
+        subject=_subjects(units, alerts), onset=days(alerts["timestamp"]), cleaned=days(cleaned)
     )
-    clean = days(cleaned)
-    before = own.assign(role="before", aim=clean.fillna(onset - MARGIN), after=clean, before=onset)
-    before = before[~silent & onset.notna()]
-    units = units.loc[np.setdiff1d(cast, [-1]), [*UNIT, "spotless"]]
-    found = _granted(store, units, columns, pd.concat([latest, before]))
-    if found.empty:
-        return found
-
-    # A neighbour is wanted at the same moments; that of a silent unit, as late as can be.
-    moments = found[["alert"]].assign(
-        **plain,
-        role=found["role"].map({"latest": "now", "before": "then"}),
-        aim=found["day"].mask(silent[found["alert"]], end),
-    )
-    wishes = (moments.assign(choice=k, unit=cast[found["alert"], 1 + k]) for k in range(CANDIDATES))
-    beside = _granted(store, units, columns, pd.concat(wishes))
-    if beside.empty:
-        return found
-    costs = (
-        beside.groupby(["alert", "choice"], as_index=False)["cost"]
-        .sum()
-        .sort_values("cost", kind="stable")
-    )
-    beside = beside.merge(costs.drop_duplicates("alert")[["alert", "choice"]])
-    # A neighbour that has been repaired is sound now, but may not have been then.
-    sound = beside["unit"].map(units["spotless"]) | (beside["role"] == "now")
-    return pd.concat([found, beside[sound & ~beside["doubted"]]], ignore_index=True)
+    parts = []
+    for bundle in screened(store):
+        curves = _Curves(bundle, units)
+        here = alerts[alerts["subject"].isin(curves.table["unit"])].itertuples()
+        if found := [(alert.Index, *one) for alert in here for one in _of_alert(curves, alert)]:
+            picked = pd.DataFrame(found, columns=["alert", "role", "row", "wrong"])
+            parts.append(picked.join(curves.table, on="row"))
+    return with_parameters(store, pd.concat(parts, ignore_index=True)) if parts else pd.DataFrame()

@@ -1,4 +1,4 @@
-"""The report on a fleet's history: its work list, soiling, closed alerts and units."""
+"""The report on a fleet's history: its work list, units to scan again, soiling, closed alerts and units."""
 
 import pandas as pd
 
@@ -7,11 +7,18 @@ from ..monitoring.faults.causes import LOSSES
 from ..store.tables import Store
 from .embedding import as_rows, packed, render
 from .evidence import watts
+from .rescans import rescan_lines
 from .sites import site_cards
 from .units import CHARTS, SHELF, UNIT, ranked, shelves
 from .work_list import work_list
 
-PAGES = {"jobs": (10, 200), "sites": (6, 60), "closed": (10, 200), "rows": (22, 22)}
+PAGES = {
+    "jobs": (10, 200),
+    "sites": (6, 60),
+    "rescans": (10, 200),
+    "closed": (10, 200),
+    "rows": (22, 22),
+}
 """How many of each list are drawn at a time: on a screen, and on paper."""
 
 
@@ -30,6 +37,7 @@ def fleet_page(store: Store, found: Findings) -> str:
     data = {
         "jobs": jobs,
         "sites": sites,
+        "rescans": rescan_lines(found.rescans),
         "names": sorted(units["site"].dropna().unique()),
         "closed": _table(closed.sort_values("closed", ascending=False)),
         "units": _table(units.drop(columns=["product", "spotless"])),
@@ -45,6 +53,7 @@ def fleet_page(store: Store, found: Findings) -> str:
         sites=len(sites),
         period=f"{first.min():%Y-%m-%d} to {last.max():%Y-%m-%d}" if len(first) else "",
         jobs=len(jobs),
+        rescans=len(found.rescans),
         first_jobs=jobs[: PAGES["jobs"][0]],
         at_stake=watts(alerts["power_at_stake"].sum()),
         used=int(units["n_curves"].sum()),

@@ -2,6 +2,8 @@
 
 import os
 
+import pandas as pd
+
 from ..data.location import inside
 from ..monitoring.analysis import current_findings
 from ..monitoring.check import current_checks
@@ -34,9 +36,9 @@ def report(
     opened = Store(store)
     if single_visit(opened):
         checks = current_checks(opened, nameplate, device)
-        if checks["module_id"].notna().any():  # Trends need names; a verdict does not.
-            current_findings(opened, device=device)
-        text = commissioning_page(opened, checks)
+        named = checks["module_id"].notna().any()  # Trends need names; a verdict does not.
+        rescans = current_findings(opened, device=device).rescans if named else pd.DataFrame()
+        text = commissioning_page(opened, checks, rescans)
     else:
         text = fleet_page(opened, current_findings(opened, nameplate=nameplate, device=device))
     save_text(text, location)

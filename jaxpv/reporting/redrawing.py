@@ -1,14 +1,20 @@
 """Stored fits as lines: from their kept points if there are any, or else from their parameters."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..circuits.evaluate import i_from_v
-from ..circuits.models import SINGLE_DIODE, model_named
+from ..circuits.models import model_named
+from ..data.plausible_times import plausible
+from ..monitoring.faults.causes import CAUSES
 from ..monitoring.peers.expectation import expected
+from ..monitoring.sites import Sites
+from ..monitoring.stored_checks import chosen_nameplate
+from ..monitoring.validity.screened import screen
+from ..monitoring.validity.states import STATES
 from ..runtime.placement import on_host
 from ..store.kept_points import read_points
 from ..store.tables import Store
@@ -17,41 +23,45 @@ MOST_POINTS = 250
 """A longer sweep is thinned to this, about a point for each pixel."""
 _ALONG = 1 - np.linspace(1, 0, 40) ** 1.7
 """Shares of Voc, closer together around the knee."""
-_WEATHER = {"irradiance": (1, 1600), "temp_cell": (-50, 100)}
-"""A reading outside these scales no curve."""
-_KEYS = ("i_sc", "v_oc", "i_mp", "v_mp")
 
 Line = np.ndarray
 """Volts, then amperes, with shape (2, points)."""
 
 
-def _numbers(models: Iterable[str]) -> list[str]:
-    parameters = {p.name for name in models for p in model_named(name).parameters}
-    measured = (f"measured_{name}" for name in _KEYS)
-    return sorted({*parameters, *SINGLE_DIODE.names, *_KEYS, *measured, *_WEATHER})
+def screened(store: Store) -> Iterator[pd.DataFrame]:
+    """A store's curves as monitoring sees them, some whole sites at a time, by place among the fits.
+
+    A sweep is `live`, or `dead` on its own or with its inverter, or neither.
+    """
+    plates = chosen_nameplate(None, "cpu", store).plates
+    dead = [
+        name for name, one in STATES.items() if one.cause and CAUSES[one.cause].sweeps == "dead"
+    ]
+    for fits in Sites(store, ()).bundles():
+        curves = screen(fits, plates).set_axis(fits["row"].to_numpy())
+        yield curves.assign(
+            live=curves["state"].isin(["live", "dim"]),
+            dead=curves["state"].isin(dead),
+            timestamp=plausible(curves["timestamp"]),
+        )
 
 
-def drawing_columns(store: Store) -> list[str]:
-    """The columns of a store's fits that `drawable` uses."""
-    used: set[str] = set()
+def with_parameters(store: Store, curves: pd.DataFrame) -> pd.DataFrame:
+    """Adds to some `screened` curves what else drawing needs of the fits in their `row`."""
+    models = {"single_diode"}
     for part in store.parts("fits", ["model"]):
-        used.update(*(column.unique().drop_null().to_pylist() for column in part.columns))
-    return [*_numbers(used), "model", "status", "quality_flags"]
-
-
-def drawable(fits: pd.DataFrame) -> pd.DataFrame:
-    """What drawing needs of some fits. A `stepped` one has its measured key points, and a weather
-    reading that cannot be true is a gap."""
-    model = fits.reindex(columns=["model"])["model"].astype(object).fillna("single_diode")
-    numbers = fits.reindex(columns=_numbers(model.unique())).astype(float)
-    stepped = fits["quality_flags"].explode().eq("stepped").groupby(level=0).any()
-    return numbers.assign(
-        model=model,
-        status=fits["status"],
-        stepped=stepped,
-        **{key: numbers[f"measured_{key}"].where(stepped).fillna(numbers[key]) for key in _KEYS},
-        **{name: numbers[name].where(numbers[name].between(*_WEATHER[name])) for name in _WEATHER},
-    )
+        models.update(*(column.unique().drop_null().to_pylist() for column in part.columns))
+    names = sorted({one.name for model in models for one in model_named(model).parameters})
+    rows, first, parts = np.unique(curves["row"]), 0, []
+    for part in store.parts("fits", [*names, "model", "status", "curve_key"]):
+        if len(here := rows[(rows >= first) & (rows < first + len(part))]):
+            parts.append(part.take(here - first).to_pandas(ignore_metadata=True).set_axis(here))
+        first += len(part)
+    fits = pd.concat(parts)
+    fits = fits.reindex(columns=fits.columns.union([*names, "model"]))
+    fits["model"] = fits["model"].astype(object).fillna("single_diode")
+    fits = fits.astype(dict.fromkeys(names, float))
+    return curves.join(fits[fits.columns.difference(curves.columns)], on="row")
 
 
 def with_typical(curves: pd.DataFrame) -> pd.DataFrame:
@@ -99,7 +109,7 @@ def _measured(store: Store, curves: pd.DataFrame) -> dict[Any, Line]:
 
 
 def redrawn(store: Store, curves: pd.DataFrame) -> tuple[dict[Any, Line], set[Any]]:
-    """The line of each `drawable` row that has one, and the rows whose line is measured."""
+    """The line of each curve that has one, and the rows whose line is measured."""
     measured = _measured(store, curves)
     return _fitted(curves.drop(index=list(measured))) | measured, set(measured)
 

@@ -10,11 +10,11 @@ from ..circuits.models import SINGLE_DIODE
 from ..store.tables import Store
 from .redrawing import (
     Line,
-    drawable,
-    drawing_columns,
     hidden_steps,
     modelled,
     redrawn,
+    screened,
+    with_parameters,
     with_typical,
 )
 
@@ -33,15 +33,15 @@ class Sweeps(NamedTuple):
     note: str
 
 
-def _with_fits(store: Store, checks: pd.DataFrame) -> pd.DataFrame:
-    """The checks, which have a row for each fit in order, with what drawing needs of the fits."""
-    parts = store.parts("fits", drawing_columns(store))
-    return checks.join(drawable(pd.concat((part.to_pandas() for part in parts), ignore_index=True)))
+def _with_states(store: Store, checks: pd.DataFrame) -> pd.DataFrame:
+    """The checks, which have a row for each fit in order, with what screening says of each."""
+    curves = pd.concat(screened(store))
+    return checks.join(curves[curves.columns.difference(checks.columns)]).assign(row=checks.index)
 
 
 def _nearest(curves: pd.DataFrame, rows: pd.Index) -> Iterator[pd.Index]:
     """Each row's neighbours: sound ones if there are any, and of those the closest in time."""
-    live = curves[(curves["p_mp_ratio"] > 0) & (curves["status"] != "rejected")]
+    live = curves[curves["state"] == "live"]
     groups = live[["module_id", "timestamp", "verdict"]].groupby(live["group"])
     for row in rows:
         group, name, time = (curves.at[row, c] for c in ("group", "module_id", "timestamp"))
@@ -82,16 +82,16 @@ def _scale(own: dict[Any, Any], other: dict[Any, Any]) -> np.ndarray:
 
 def sweeps(store: Store, checks: pd.DataFrame, rows: pd.Index) -> Iterator[Sweeps]:
     """The pictures' lines for some rows of a store's checks."""
-    curves = _with_fits(store, checks)
+    curves = _with_states(store, checks)
     nearest = list(_nearest(curves, rows))
-    curves = curves.loc[rows.append(nearest).unique()]
+    curves = with_parameters(store, curves.loc[rows.append(nearest).unique()])
     (lines, measured), expected = redrawn(store, curves), _expected(curves)
     records = with_typical(curves).to_dict("index")
     for row, others in zip(rows, nearest, strict=True):
         curve, own, due, key_points = records[row], lines.get(row), expected.get(row), None
         scales = {other: _scale(curve, records[other]) for other in others if other in lines}
         label, note = "Measured" if row in measured else "Fitted", ""
-        if "open_circuit" in curve["causes"]:
+        if curve["dead"]:
             own, label = None, "No current"
             lent = [expected[other] * scale for other, scale in scales.items() if other in expected]
             if due is None and lent:

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..monitoring.faults.causes import CAUSES
 from ..store.tables import Store
 from .embedding import template
 from .evidence import evidence, watts
@@ -14,18 +15,6 @@ FOLDED = 4
 """This many units with one cause at one site are one job. Fewer are easier to read one by one."""
 NAMED = 60
 """A job names at most this many of its units, which is about a phone's screen of them."""
-TASKS = {
-    "series_resistance": "Check connectors and cables",
-    "shunt": "Take a thermal image",
-    "photocurrent": "Inspect the glass",
-    "recombination": "Take an electroluminescence image",
-    "mismatch": "Look for shade or cracked cells",
-    "bypass_diode": "Test the bypass diodes",
-    "open_circuit": "Find the break in the circuit",
-    "soiling": "Clean the modules",
-    "sensor": "Check the sensor",
-    "no_data": "Find why it sends no curves",
-}
 
 
 def _numbered(alerts: pd.DataFrame) -> pd.DataFrame:
@@ -57,7 +46,7 @@ def _described(alerts: list[dict[Any, Any]]) -> dict[str, Any]:
         "again": [a["message"] for a in alerts[1:] if a["unit"] == worst["unit"]],
         "rank": worst["job"],
         "place": [name for name in (worst["site"], inverter) if name],
-        "task": TASKS[worst["cause"]],
+        "task": CAUSES[worst["cause"]].job,
         "stake": watts(sum(stakes)) if stakes else "",
         "severity": "critical" if any(a["severity"] == "critical" for a in alerts) else "warning",
         "since": days[:1] + days[1:][-1:],

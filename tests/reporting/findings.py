@@ -61,4 +61,5 @@ def stated(fits, alerts):
         measured=dirt + np.random.default_rng(0).normal(0, 0.5, len(dirt)),
         cleaned=(dirt == 0) & (soiling["day"] > 0),
     )
-    return Stated(trends=trends, rates=rates, alerts=alerts, modules=modules, soiling=soiling)
+    tables = {"trends": trends, "rates": rates, "alerts": alerts, "modules": modules}
+    return Stated(**tables, soiling=soiling, rescans=pd.DataFrame())

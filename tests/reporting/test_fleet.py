@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 from playwright.sync_api import expect
 
+from jaxpv.fitting.curve import NO_CURRENT, REJECTIONS
 from jaxpv.reporting.evidence import evidence
 from jaxpv.reporting.fleet import fleet_page
 from jaxpv.reporting.units import places, ranked
@@ -114,7 +115,7 @@ def test_a_dead_string_is_shown_by_day_and_not_by_night(tmp_path):
     fits = planted_fits(3, DAYS).drop(columns=["irradiance", "temp_cell"])
     blank = faulty(fits) | (fits["day"] == DAYS[-1])
     fits.loc[blank, [*FIVE, "i_sc", "v_oc", "i_mp", "v_mp"]] = np.nan
-    fits.loc[blank, "status"] = "rejected"
+    fits.loc[blank, ["status", "message"]] = "rejected", REJECTIONS[NO_CURRENT]
     seen, traces = shown(fits, tmp_path, cause="open_circuit")
     assert seen.dead and traces["own"].line is None
     assert ONSET < day_of(traces["own"]) == day_of(traces["neighbours"]) < DAYS[-1]

@@ -65,7 +65,7 @@ function chart(name, column, detail) {
 }
 
 function soilingChart({ start, days, fitted, measured, cleanings }) {
-  // A few snowy days must not flatten the course, so what is beyond its usual range lies on the edge.
+  // A few snowy days must not flatten the trend, so what is beyond its usual range lies on the edge.
   const [left, right, top, bottom] = [34, 356, 14, 114], known = fitted.filter((value) => value !== null);
   const low = Math.min(-0.5, ...known), today = known.at(-1), end = days.at(-1);
   const high = 1.3 * Math.max(2, today, known.sort((a, b) => a - b)[Math.floor(0.95 * known.length)]);
@@ -87,16 +87,19 @@ function soilingChart({ start, days, fitted, measured, cleanings }) {
 }
 
 const siteCard = (site) => make("article", { class: "card site" },
-  make("h3", {}, site.course ? make("span", {}, `${fixed(site.loss, 1)}%`) : null, site.site ?? "Unnamed site"),
-  make("p", {}, site.course ? `As of ${site.day}. ${site.cleaned ? `Cleaned ${site.cleaned}.` : "No cleaning seen."}`
+  make("h3", {}, site.trend ? make("span", {}, `${fixed(site.loss, 1)}%`) : null, site.site ?? "Unnamed site"),
+  make("p", {}, site.trend ? `As of ${site.day}. ${site.cleaned ? `Cleaned ${site.cleaned}.` : "No cleaning seen."}`
     : "Its soiling could not be measured."),
-  site.course && soilingChart(site.course),
+  site.trend && soilingChart(site.trend),
   ...site.alerts.map(([severity, message]) => make("p", { class: `alert ${severity}` }, message)));
 
 const closedAlert = (alert) => make("p", {},
   make("b", {}, where(alert.site, alert.inverter, alert.module_id) || "The whole site"),
   `: ${words(alert.cause)}, ${alert.timestamp ?? "undated"} to ${alert.closed ?? "undated"}`,
   alert.loss ? `, ${fixed(alert.loss, 1)}% at its worst` : null, make("span", {}, alert.message));
+
+const rescan = (line) => make("p", {}, line.place ? make("b", {}, `${line.place}: `) : null, line.units,
+  make("span", {}, line.day ? `${line.day}. ${line.message}` : line.message));
 
 function job({ html }) {
   const holder = document.createElement("template");
@@ -186,6 +189,7 @@ unpack(byId("data")).then((unpacked) => {
   byId("fleet-loss").append(units.some((m) => m.loss !== null) ? lossBars(data.losses) : "A loss needs a history.");
   const lists = [
     paged("jobs", data.jobs, job, byId("find"), (one) => one.text),
+    paged("rescans", data.rescans, rescan),
     paged("sites", data.sites, siteCard),
     paged("closed", records(data.closed), closedAlert),
     paged("rows", units, unitRow, byId("search"), (m) => where(m.site, m.inverter, m.module_id, finding(m))),
