@@ -63,7 +63,8 @@ def test_a_sensor_that_sees_other_light_than_the_module_is_overruled():
 @pytest.mark.parametrize("later", [[900.0, 300, 1000, 800, 450], [300.0, 450, 400, 350, 500]])
 def test_a_lasting_loss_of_current_is_not_blamed_on_the_sensor(later):
     light = np.r_[np.tile([900.0, 300, 1000, 800, 450], 6), np.tile(later, 6)]
-    out = jaxpv.translate(through_time(light * np.repeat([1, 0.85], 30)).assign(irradiance=light))
+    curves = through_time(light * np.repeat([1, 0.85], 30)).assign(irradiance=light)
+    out = jaxpv.translate(curves, nameplate=model_table("desoto").assign(module_id="m"))
     assert list(out["effective_irradiance"]) == list(light)
     assert worst(out["i_sc"][30:], 0.85 * truth()["i_sc"]) < 0.04
 
