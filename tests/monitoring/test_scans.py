@@ -6,6 +6,7 @@ import pvlib
 import pytest
 
 import jaxpv
+from tests.monitoring import real_scans
 
 POINTS, SCANS, INPUTS = 64, 7, 9
 TIMES = pd.Timestamp("2024-03-01 11:00Z") + pd.to_timedelta([0, 2, 60, 61, 140, 141, 141.1], "D")
@@ -127,3 +128,156 @@ def test_an_inverter_that_is_out_by_day_is_one_alert():
         assert alert.power_at_stake == pytest.approx(3 * 18 * 255, rel=0.15)
     by_night = alone["timestamp"].mask(late, alone["timestamp"] + pd.Timedelta("10h"))
     assert jaxpv.trends(alone.assign(timestamp=by_night)).open_alerts.empty
+
+
+def blank(curves, names, scans):
+    """The curves, with all zeros in the sweeps of some inputs in some scans."""
+    chosen = curves["module_id"].isin(names) & curves["timestamp"].isin(TIMES[scans])
+    return curves.assign(
+        **{
+            name: [points * (not hit) for points, hit in zip(curves[name], chosen, strict=True)]
+            for name in ("voltage", "current")
+        }
+    )
+
+
+def test_a_skipped_tracker_is_scanned_again_and_a_lone_blank_string_is_dead():
+    light = steady()
+    light[:, -2:] = 1000
+    fits = jaxpv.fit(blank(scanned(light), ["pv1", "pv2", "pv5"], [5, 6]))
+    found, checks = jaxpv.trends(fits), jaxpv.check(fits)
+    assert causes(fits) == {"pv5": ["open_circuit"]}
+    assert found.rescans[["module_id", "reason"]].values.tolist() == [
+        ["pv1", "skipped"],
+        ["pv2", "skipped"],
+    ]
+    last = checks[checks["timestamp"] == TIMES[-1]].set_index("module_id")
+    assert last.loc["pv1", "verdict"] == "unknown" and last.loc["pv5", "verdict"] == "fail"
+    assert list(last.loc["pv1", "causes"]) == ["not_measured"]
+    assert last.loc["pv0", "neighbours"] == INPUTS - 4
+
+
+def test_a_stated_tracker_overrules_the_numbering():
+    light = steady()
+    light[:, -2:] = 1000
+    curves = blank(scanned(light), ["pv2", "pv3"], [5, 6])
+    assert set(causes(jaxpv.fit(curves))) == {"pv2", "pv3"}
+    assert causes(jaxpv.fit(curves.assign(mppt=curves["module_id"].str[2].astype(int) // 2))) == {}
+
+
+def test_a_tracker_that_stays_blank_in_moderate_light_is_dead():
+    light = steady()
+    light[:, -3:] = 500
+    found = causes(jaxpv.fit(blank(scanned(light), ["pv1", "pv2"], [4, 5, 6])))
+    assert found == {"pv1": ["open_circuit"], "pv2": ["open_circuit"]}
+
+
+def test_a_clipped_sweep_and_a_cloud_on_one_tracker_are_not_measured():
+    light = steady()
+    light[3:5, -1] *= 0.6
+    curves = scanned(light)
+    last = curves.index[curves["module_id"] == "pv7"][-1]
+    curves.at[last, "current"] = np.minimum(curves.at[last, "current"], 2.0)
+    found = jaxpv.trends(jaxpv.fit(curves))
+    reasons = dict(found.rescans[["module_id", "reason"]].values)
+    assert found.alerts.empty and reasons == {"pv3": "cloud", "pv4": "cloud", "pv7": "clipped"}
+
+
+def test_an_inverter_that_seldom_finishes_a_scan_is_one_alert():
+    names = [f"pv{k}" for k in range(INPUTS)]
+    curves = blank(blank(scanned(steady()), names, [0, 1, 5, 6]), names[:6], [2])
+    (alert,) = jaxpv.trends(jaxpv.fit(curves)).open_alerts.itertuples()
+    assert (alert.cause, alert.severity) == (
+        "inverter",
+        "warning",
+    ) and "unfinished" in alert.message
+
+
+def test_an_overdue_inverter_is_one_alert():
+    early = scanned(steady()).query("timestamp < @TIMES[2]")
+    other = scanned(steady(), seed=1).assign(inverter="b")
+    fits = jaxpv.fit(pd.concat([early, other], ignore_index=True).assign(site="roof"))
+    (alert,) = jaxpv.trends(fits).open_alerts.itertuples()
+    assert (alert.cause, alert.inverter) == ("inverter", "a") and "last scanned" in alert.message
+
+
+def test_what_all_strings_share_between_dim_and_bright_scans_is_no_fault():
+    light = np.tile([200.0] * 4 + [1000] * 3, (13, 1))
+    curves = scanned(light)
+    bright = curves["timestamp"] >= TIMES[4]
+    curves["voltage"] = [
+        v - 9 * i * on
+        for v, i, on in zip(curves["voltage"], curves["current"], bright, strict=True)
+    ]
+    assert causes(jaxpv.fit(curves)) == {}
+
+
+@pytest.mark.parametrize(("share", "count", "alerted"), [(0.75, 1, 1), (0.75, 4, 0), (0.5, 1, 0)])
+def test_a_string_that_was_always_weak_is_alerted_unless_a_design_explains_it(
+    share, count, alerted
+):
+    light = steady()
+    light[:count] *= share
+    assert open_causes(light) == {"pv0": ["photocurrent"]} if alerted else not open_causes(light)
+
+
+def test_a_collapsed_string_is_alerted_beside_a_single_neighbour():
+    curves = scanned(steady()[:2])
+    for row in curves.index[curves["module_id"] == "pv0"]:
+        voltage = curves.at[row, "voltage"]
+        curves.at[row, "current"] = (
+            0.4 * curves.at[row, "current"] * (1 - 0.5 * voltage / voltage.max())
+        )
+    (alert,) = jaxpv.trends(jaxpv.fit(curves)).open_alerts.itertuples()
+    assert (alert.module_id, alert.kind, alert.severity) == ("pv0", "outlier", "critical")
+
+
+def test_a_dead_string_is_worth_what_its_neighbours_give_and_has_both_dates():
+    light = steady()
+    light[:, :2], light[:, 2:] = 200, 1000
+    fits = jaxpv.fit(blank(scanned(light), ["pv5"], [2, 3, 4, 5, 6]))
+    found = jaxpv.trends(fits)
+    (alert,) = found.open_alerts.itertuples()
+    assert alert.power_at_stake == pytest.approx(found.modules["p_mp"].median(), rel=0.1)
+    assert (alert.onset_earliest, alert.timestamp) == (TIMES[1], TIMES[2])
+    assert "between 2024-03-03 and 2024-04-30" in alert.message and "estimate" in alert.message
+
+
+@pytest.mark.parametrize(
+    ("strings", "days", "sensed"),
+    [
+        (1, range(40), True),
+        (4, range(40), True),
+        (1, range(0, 140, 7), True),
+        (1, [0, 365], True),
+        (1, range(0, 140, 7), False),
+    ],
+    ids=["alone", "whole site", "weekly", "two visits", "no sensor"],
+)
+@pytest.mark.parametrize("volts", [0.3, 600])
+def test_a_string_that_reads_only_noise_stays_dead(strings, days, sensed, volts):
+    rng, rows = np.random.default_rng(0), []
+    for name, (k, day) in ((f"s{n}", one) for n in range(strings) for one in enumerate(days)):
+        light = rng.uniform(500, 1000)
+        points = sweep(light, rng)
+        if k >= len(days) // 2:
+            points = np.linspace(0, volts, POINTS), rng.normal(0.004, 0.005, POINTS)
+        rows.append((name, TIMES[0] + pd.Timedelta(days=day), light, 40.0, *points))
+    names = ["module_id", "timestamp", "irradiance", "temp_cell", "voltage", "current"]
+    curves = pd.DataFrame(rows, columns=names).assign(site="roof")
+    fits = jaxpv.fit(curves if sensed else curves.drop(columns=names[2:4]))
+    alerts, onset = jaxpv.trends(fits).alerts, TIMES[0] + pd.Timedelta(days=days[len(days) // 2])
+    assert alerts[["cause", "state"]].values.tolist() == [["open_circuit", "open"]] * strings
+    assert (alerts["timestamp"] == onset).all()
+    checks = jaxpv.check(fits)
+    assert (checks["verdict"][checks["timestamp"] >= onset] == "fail").all()
+
+
+@pytest.mark.exhaustive
+def test_later_scans_confirm_real_alerts_and_planted_faults_are_found(shared):
+    curves = real_scans.read(shared)
+    fits = jaxpv.fit(curves)
+    judged = real_scans.confirmed(fits)
+    assert len(judged) >= 20 and judged["confirmed"].mean() >= 0.8
+    alerted = real_scans.planted(curves, fits, 0).groupby("story")["alerted"].mean()
+    assert alerted.pop("steady") <= 0.01 and (alerted >= 0.9).all()

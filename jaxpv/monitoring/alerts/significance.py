@@ -1,7 +1,7 @@
 """Which faults are large and sure enough for an alert."""
 
 from collections import defaultdict
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,9 @@ HOLD = 0.7
 MANY_SCANS = 30
 """A loss that lasts this many scans is no accident, and a smaller one in the curve's shape counts."""
 LATEST_SCANS = 2
-"""So many scans must each show that a fault costs power."""
+_IN_SHAPE = ("p_mp", "fill_factor")
+SHOWN = (("p_mp",), ("v_oc",), _IN_SHAPE, _IN_SHAPE, _IN_SHAPE)
+"""For each channel, the measured values in which one of those scans must show the least loss."""
 LONE_VOLTAGE = 0.25
 """With no thermometer and no neighbour, the seasons change the voltage by up to this."""
 UNEVEN_DIRT = 0.16
@@ -62,22 +64,33 @@ def _beyond_doubt(
     return odds > scan_odds.LEAST_ODDS ** (2 if fault.end else 0 if held else 1)
 
 
-def _power_residuals(record: Record) -> np.ndarray:
-    """The logarithm of each reading's power over that of the neighbours which move with it."""
+def _measured_residuals(record: Record, name: str) -> np.ndarray:
+    """The logarithm of a key point over that of the neighbours which move with it, in each reading.
+
+    A cloud leaves only the voltage worth having.
+    """
     curves = record.curves
-    values = record.by_reading(np.log(curves["p_mp"].where(curves["live"])).to_numpy())
+    usable = curves["live"] & ((curves["state"] != "cloud") | (name == "v_oc"))
+    measured = (
+        curves["p_mp"] / (curves["i_sc"] * curves["v_oc"])
+        if name == "fill_factor"
+        else curves[name]
+    )
+    values = record.by_reading(np.log(measured.where(usable)).to_numpy())
     return against_twins(record, values, values - share(record, values).of_others)
 
 
-def _costs_power(fault: Fault, residuals: np.ndarray, least: float) -> bool:
-    """Whether each of a string's latest scans shows the loss in its power too.
+def _plainly_shown(fault: Fault, residuals: np.ndarray, least: float) -> bool:
+    """Whether a string's latest scans include one that shows a loss in what was measured, with no model between.
 
     Light that changes during a sweep, and shade, move current and fill factor against each other.
     """
-    first = max(fault.first, 1)
-    before, after = (one[np.isfinite(one)] for one in np.split(residuals[: fault.end], [first]))
-    known = len(before) and len(after)
-    return bool(known and after[-LATEST_SCANS:].max() < np.median(before) - HOLD * least)
+    parts = np.split(residuals[: fault.end], [max(fault.first, 1)])
+    before, after = (one[np.isfinite(one)] for one in parts)
+    if not (len(before) and len(after)):
+        return False
+    losses = np.median(before) - after[-LATEST_SCANS:]
+    return bool(losses.max() > least)
 
 
 def _came_with_a_repair(fault: Fault, repairs: list[int]) -> bool:
@@ -104,7 +117,7 @@ def alerting(
     dirt = history.soiling["dirt"].where(history.soiling["cover"] == 0).fillna(0).to_numpy()
     dirt, rows, changes = dirt[readings["round"]], [], []
     noise = cache(lambda k: scan_odds.noise_of(record, k, history.channels[k].values))
-    power = cache(lambda: _power_residuals(record))
+    measured = cache(partial(_measured_residuals, record))
     mended = defaultdict(list)
     for fault in faults:
         if fault.end and fault.size > LEFT_OVER:
@@ -140,8 +153,9 @@ def alerting(
             unit.has_irradiance or _beyond_doubt(fault, noise(fault.channel), part, least, held)
         ):
             continue
-        scanned = unit.record_kind == "scans" and not lone[unit.cohort] and fault.channel != VOLTAGE
-        if scanned and not _costs_power(fault, power()[part], least * (HOLD if held else 1)):
+        few = unit.record_kind == "scans" and (end or len(fault.loss)) - fault.first < MANY_SCANS
+        shown = SHOWN[fault.channel] if few and not lone[unit.cohort] else ()
+        if not all(_plainly_shown(fault, measured(name)[part], least) for name in shown):
             continue
         where = fault.row, part.start + fault.first, part.start + end if end else -1
         rows.append((*where, fault.cause, "step" if step else "drift", 1 if step else years))

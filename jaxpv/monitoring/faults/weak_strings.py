@@ -28,7 +28,9 @@ COLUMNS = ["unit", "first", "end", "cause", "loss", "size", "peers"]
 
 def _ratios(record: Record, values: pd.Series) -> np.ndarray:
     """Each reading over the median of its scan, which of an even count is the higher of two."""
-    own = record.by_reading(values.where(record.curves["live"]).to_numpy())
+    own = record.by_reading(
+        values.where(record.curves["live"] & (record.curves["state"] != "cloud")).to_numpy()
+    )
     scan, size = record.readings["round"].to_numpy(), len(record.rounds)
     enough = groupwise.count(np.isfinite(own), scan, size) > 1
     return np.where(enough[scan], own / groupwise.quantile(own, scan, size, 0.5)[scan], np.nan)

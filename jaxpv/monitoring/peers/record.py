@@ -124,8 +124,8 @@ def _units(screened: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         has = groupwise.mean(known.astype(float), unit, size, telling) >= SENSOR_SHARE
         units[f"has_{name}"], curves[name] = has, curves[name].where(has[unit])
         complete = complete & (known | ~has[unit])
-    # Scans are too few to spare one whose ends are sound.
-    ends = (curves["state"] == "no knee") & ~units["has_irradiance"].to_numpy()[unit]
+    # Scans are too few to spare one whose ends are sound. A cloud hardly moves the voltage.
+    ends = curves["state"].isin(["cloud", "no knee"]) & ~units["has_irradiance"].to_numpy()[unit]
     curves["live"] = complete & (((curves["state"] == "live") | ends).to_numpy() | trusted)
     curves["trusted"] = trusted & complete
     units["n_all"] = np.bincount(unit)
@@ -251,7 +251,8 @@ def arrange(screened: pd.DataFrame) -> Record:
     units["start"], units["end"], units["readings"] = groups.min(), groups.max(), groups.size()
     units["years"] = units["end"] - units["start"]
     units["days"] = np.floor(seen["days"]).groupby(seen["unit"]).nunique()
-    gap = units["years"] * DAYS_A_YEAR / np.maximum(units["readings"] - 1, 1)
+    tried = readings.groupby("unit")["days"]
+    gap = ((tried.max() - tried.min()) / np.maximum(tried.size() - 1, 1)).reindex(units.index)
     units = units.join(kinds_of(units["has_irradiance"], units["readings"], gap))
     times = curves["timestamp"].where(curves["trusted"]).groupby(curves["unit"])
     units["first"], units["last"] = times.min(), times.max()

@@ -17,11 +17,13 @@ DAYS_TO_BELIEVE = 2
 """A whole tracker is dead once it has been blank in such light on this many days running."""
 CLOUD = 0.08
 """A string's current that differs by this share from what its other scans show was in other light."""
+BEYOND_ROOFS = 0.2
+"""Roofs that face different ways can move many strings at once, but seldom by more than this."""
 FULLER = 0.04
 """If such a low current comes with this much more fill factor, the light rose during the sweep."""
 CLOUDY_SHARE, CLOUDY_TRACKERS, FEWEST_INPUTS = 0.3, 2, 4
-"""Clouds do that to this share of a scan's strings, on this many trackers, or else to all the strings
-of one tracker. A fault takes one string, and lasts. With fewer inputs, the two cannot be told apart."""
+"""Clouds move this share of a scan's strings that far, on this many trackers; or else they move all the
+strings of one tracker. A fault takes one string, and lasts. Fewer inputs cannot tell the two apart."""
 
 
 def trackers(curves: pd.DataFrame) -> pd.Series:
@@ -87,12 +89,13 @@ def in_other_light(curves: pd.DataFrame, current: pd.Series) -> pd.Series:
     amps = peer_residual(current[some.index])
     fill = peer_residual(some["p_mp"] / (some["i_sc"] * some["v_oc"]))
     beside = (amps.groupby(unit).diff(k).abs() for k in (1, -1))
-    moved = pd.Series(np.fmin.reduce([amps.abs(), *beside]) > CLOUD, some.index)
-    scans = moved.groupby(scan)
+    change = pd.Series(np.fmin.reduce([amps.abs(), *beside]), some.index)
+    moved, far = change > CLOUD, change > BEYOND_ROOFS
+    scans = far.groupby(scan)
     cloudy = (scans.transform("mean") >= CLOUDY_SHARE) & (scans.transform("size") >= FEWEST_INPUTS)
     tracker = trackers(some)
-    cloudy &= distinct(tracker, scan, moved) >= CLOUDY_TRACKERS
+    cloudy &= distinct(tracker, scan, far) >= CLOUDY_TRACKERS
     sweeps = moved.groupby([scan, tracker])
     whole = sweeps.transform("all") & (sweeps.transform("size") > 1)
-    found[some.index] = moved & (cloudy | whole | ((amps < 0) & (fill > FULLER)))
+    found[some.index] = (far & cloudy) | (moved & (whole | ((amps < 0) & (fill > FULLER))))
     return found
