@@ -146,5 +146,5 @@ def screen(fits: pa.Table, plates: pd.DataFrame | None) -> pd.DataFrame:
     curves["unit"] = _units(curves, fits)
     curves["visit"], curves["group"] = find_groups(curves)
     curves["state"] = states.states(curves.assign(**_rejections(fits)), rated)
-    curves["trusted"] &= curves["state"].isin(["live", "dim"])
+    curves["trusted"] &= curves["state"].isin(["live", "dim", "night"])
     return curves.drop(columns="mppt")
