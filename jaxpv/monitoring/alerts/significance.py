@@ -154,6 +154,8 @@ def alerting(
         ):
             continue
         few = unit.record_kind == "scans" and (end or len(fault.loss)) - fault.first < MANY_SCANS
+        if few and not step and fault.channel not in (LIGHT, VOLTAGE):
+            continue  # A few scans' fitted resistances wander too far to show a drift.
         shown = SHOWN[fault.channel] if few and not lone[unit.cohort] else ()
         if not all(_plainly_shown(fault, measured(name)[part], least) for name in shown):
             continue
