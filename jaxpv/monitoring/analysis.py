@@ -95,7 +95,11 @@ def _work(task: _Task) -> tuple[int, dict[str, pd.DataFrame] | None, pa.Table | 
     named = curves.dropna(subset="module_id", ignore_index=True)
     found, checks = side_by_side(
         len(curves),
-        lambda: analyse(named, task.settings, task.earlier, task.events) if len(named) else None,
+        lambda: (
+            analyse(named, task.settings, task.earlier, task.events, task.plates)
+            if len(named)
+            else None
+        ),
         lambda: checks_table(task.fits, curves, task.plates) if task.checking else None,
     )
     return task.number, found, checks

@@ -9,6 +9,7 @@ from .alerts.significance import alerting
 from .alerts.site_alerts import site_alerts, soiling_table
 from .alerts.table import alerts_table, one_mismatch, spell_alerts, stacked
 from .faults import diagnosis, silences, spells
+from .faults.failed_checks import failed_checks
 from .faults.inverters import inverter_faults
 from .faults.outliers import outliers
 from .faults.unit_states import unit_states
@@ -54,6 +55,7 @@ def analyse(
     settings: TrendSettings,
     earlier: pd.DataFrame | None,
     events: pd.DataFrame | None,
+    plates: pd.DataFrame | None,
 ) -> dict[str, pd.DataFrame]:
     """The tables `trends`, `rates`, `alerts`, `modules`, `soiling` and `rescans`.
 
@@ -61,6 +63,7 @@ def analyse(
         curves: Screened, and each with a `module_id`.
         earlier: These sites' stored alerts. Those to `keep` stay as closed if they are not found again.
         events: What the crews have logged.
+        plates: The nameplates that the curves were screened with.
     """
     events = pd.DataFrame() if events is None else events
     # A value that a curve cannot give is NaN, and every stage passes over it.
@@ -88,6 +91,9 @@ def analyse(
         outliers(record, history, states, lasting, settings.outlier_size / 100),
         weak_strings(record, lasting),
     ]
+    odd.append(
+        failed_checks(record, plates, stacked([lasting, *odd]), snowy, settings.outlier_size)
+    )
     soiling, lost = soiling_table(record, history), losses(record, states, runs)
     of_sites = stacked([*site_alerts(record, history, soiling, drifting, settings), inverters])
     power = lost["p_mp_start"]

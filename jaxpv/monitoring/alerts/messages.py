@@ -78,10 +78,11 @@ def _finding(alert: Any) -> tuple[str, str]:
         cost = "" if pd.isna(alert.loss) else f", which cost {100 * alert.loss:.1f}% of its power"
         seen = f"From {day} on, {alert.size:.0f}% of its curves were stepped{cost}."
     else:
+        like = f"{alert.peers:,.0f} like modules" if alert.peers else "it should"
         seen = {
             "step": f"Lost {alert.size:.1f}% of its power {_onset(alert)}",
             "drift": f"Lost {100 * alert.loss:.1f}% of its power from {day} on, at {alert.size:.1f}% a year,",
-            "outlier": f"Gave {alert.size:.1f}% less power than {alert.peers:,.0f} like modules,",
+            "outlier": f"Gave {alert.size:.1f}% less power than {like},",
         }[alert.kind] + f" through {cause.words}."
     return seen, cause.advice
 

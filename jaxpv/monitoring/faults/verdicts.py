@@ -1,15 +1,22 @@
-"""From a live curve's losses to its causes, its verdict and a sentence. Losses are in % of power."""
+"""From a live curve's shortfalls to its causes and its verdict. Losses are in % of power.
 
-from itertools import compress
-from typing import Any, NamedTuple
+With σ the scatter of sound curves, a loss is a cause if it is over max(limit, 2.3σ), and certain
+if it is also over 4σ and has no innocent explanation. A curve fails if its certain losses reach 5%.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..trends.voltage_causes import WORTH, lost_substrings
+from ..validity.neighbours import distinct, typical
+from .shortfalls import Comparison
+
 FAIL = 5.0
-"""Commissioning practice is that like strings agree within this."""
+"""Like strings should agree within this (IEC 62446-1)."""
 SCATTERS, SURE = 2.3, 4.0
-"""A loss is a cause beyond this many of the neighbours' standard deviations, and certain beyond that."""
+"""The standard deviations from which a loss is a cause, and from which it is certain."""
 SECONDARY = 0.35
 """A further cause must cost this share of the worst, or it may be only that one's side effect."""
 SUBSTRINGS = 3
@@ -17,163 +24,150 @@ SUBSTRINGS = 3
 
 
 class Limit(NamedTuple):
-    """The least loss that is a cause: against neighbours, against a nameplate alone, and without a
-    sensor. A nameplate is met only within the sensors' errors and the maker's tolerance."""
+    """The least loss that is a cause: against neighbours, against a nameplate or the past, and against
+    neighbours without a sensor. Only neighbours cancel the sensors' errors."""
 
     neighbours: float
-    nameplate: float
+    alone: float
     unsensed: float
 
 
 LIMITS = {
     "photocurrent": Limit(2.5, 8.0, 8.0),
     "bypass_diode": Limit(1.3, 3.5, 3.0),
+    "recombination": Limit(1.3, 3.5, 3.0),
     "series_resistance": Limit(2.0, 5.0, 3.0),
     "shunt": Limit(2.0, 4.0, 3.0),
     "mismatch": Limit(2.0, 2.0, 2.0),
 }
 SHAPE_ALONE = 15.0
-"""With no reference, the fill factor must be this far below typical silicon's."""
+"""A fill factor this far below typical silicon's is a fault, unless a nameplate says otherwise."""
 NO_THERMOMETER = 15.0
 """Without a temperature, Voc can be this far from the nameplate's on a sound module."""
-SHARED = {"current": 7.0, "voltage": 3.0, "fill": 5.0}
+SHARED_CURRENT, SHARED_VOLTAGE, SHARED_FILL = 7.0, 3.0, 5.0
 """How far the neighbours' median may be from the nameplate. Voc's is an error of about 10 K."""
-
-_ADVICE = {
-    "photocurrent": "Its current is {:.1f}% low: look for dirt, discoloured or broken glass, or another tilt.",
-    "series_resistance": "Series resistance costs {:.1f}%: check its connectors, fuses and cables.",
-    "shunt": "A shunt costs {:.1f}%: look for hot spots, and test for potential-induced degradation.",
-    "mismatch": "Steps in its curve cost {:.1f}%: look for shade, uneven dirt or cracked cells.",
-}
+TOO_GOOD = 112.0
+"""% of the nameplate's power. A maker's tolerance and sound sensors do not add up to more."""
+ONE_OF_TWO, OTHER_ROOF = (44, 56), (3, 0.25)
+"""An input lacks so much current if it has one string where others have two. And a lack that so
+many inputs, and this share of them, have is likelier their roof's."""
 
 
-def own_losses(found: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFrame:
-    """A column for each cause. The fill factor's loss is the steps', or else the two resistances'."""
-    fill = found["fill_loss"].fillna(found["shape_loss"].where(found["shape_loss"] > SHAPE_ALONE))
-    shunt = found["shunt_loss"].clip(lower=0).fillna(0)
-    mismatch = curves["mismatch_loss"].fillna(found["fill_loss"]).fillna(found["shape_loss"])
-    return pd.DataFrame(
-        {
-            "photocurrent": found["current_loss"],
-            "bypass_diode": found["voltage_loss"],
-            "series_resistance": (fill - shunt).where(~curves["stepped"]),
-            "shunt": np.minimum(shunt, fill.fillna(shunt) + 1).where(~curves["stepped"]),
-            "mismatch": mismatch.where(curves["stepped"]),
-        }
-    )
+class Judgement(NamedTuple):
+    """What is found of each curve.
 
-
-def _scatters(found: pd.DataFrame) -> pd.DataFrame:
-    names = ("current", "voltage", "fill", "fill")
-    return pd.DataFrame({c: found[f"{n}_scatter"] for c, n in zip(LIMITS, names, strict=False)})
-
-
-def own_causes(losses: pd.DataFrame, found: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFrame:
-    """Which losses stand out from what sound units show."""
-    company, warm = found["neighbours"] > 0, curves["temp_cell"].notna()
-    scatters, beyond = _scatters(found), pd.DataFrame(index=losses.index)
-    for cause, one in LIMITS.items():
-        in_company = np.where(curves["sensed"], one.neighbours, one.unsensed)
-        limit = np.where(company, in_company, one.nameplate)
-        if cause == "bypass_diode":
-            limit[~company & ~warm] = NO_THERMOMETER
-        noise = np.minimum(SCATTERS * scatters.get(cause, 0), FAIL - 1)
-        beyond[cause] = losses[cause] > np.maximum(limit, noise)
-    worst = losses.where(beyond).max(axis=1)
-    # Shaded cells have a lower Voc, and hide the current of the bright ones.
-    minor = losses.lt(SECONDARY * worst, axis=0) & (losses < 2 * FAIL)
-    return beyond & ~minor
-
-
-def shared_causes(found: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFrame:
-    """What a curve has in common with its neighbours against the nameplate."""
-    current, fill = found["shared_current"], found["shared_fill"] > SHARED["fill"]
-    hot = (found["shared_voltage"].abs() > SHARED["voltage"]) & curves["temp_cell"].notna()
-    leaky = found["shared_shunt"] > found["shared_fill"] / 2
-    return pd.DataFrame(
-        {
-            "soiling": current > SHARED["current"],
-            "sensor": (current < -SHARED["current"]) | hot,
-            "series_resistance": fill & ~leaky,
-            "shunt": fill & leaky,
-        }
-    )
-
-
-def verdicts(
-    losses: pd.DataFrame,
-    own: pd.DataFrame,
-    shared: pd.DataFrame,
-    found: pd.DataFrame,
-    curves: pd.DataFrame,
-) -> np.ndarray:
-    """`fail` takes a large loss that nothing innocent explains."""
-    sure = own & (losses > SURE * _scatters(found).reindex(columns=losses.columns, fill_value=0))
-    # A lone string's current may be the sensor's fault, and one of unstated length may be shorter.
-    sure["photocurrent"] &= (found["neighbours"] > 0) | (losses["photocurrent"] > 3 * FAIL)
-    sure["photocurrent"] &= curves["sensed"] | (losses["photocurrent"] > 2 * FAIL)
-    modules = losses["bypass_diode"] / 100 * found["modules"]
-    whole = ((modules - modules.round()).abs() < 0.5 / SUBSTRINGS) | ~found["rated"]
-    sure["bypass_diode"] &= found["length_stated"] | ~whole
-    failing = losses.where(sure).sum(axis=1) >= FAIL
-    doubtful = own.any(axis=1) | shared.any(axis=1)
-    referenced = (found["neighbours"] > 0) | found["performance_factor"].notna()
-    return np.select([failing, doubtful, referenced], ["fail", "doubt", "pass"], "unknown")
-
-
-def _lost_voltage(loss: float, row: Any) -> str:
-    substrings = round(loss / 100 * row.modules * SUBSTRINGS) if row.rated else 0
-    what = ""
-    if substrings:
-        count, noun = (
-            (substrings, "substring")
-            if substrings % SUBSTRINGS
-            else (substrings // SUBSTRINGS, "module")
-        )
-        what = (
-            f", as with {'about ' * (row.neighbours == 0)}{count} {noun}{'s' * (count != 1)} gone"
-        )
-    unless = "" if row.length_stated else ", unless it is shorter by design"
-    return f"Its voltage is {loss:.1f}% low{what}: look for shorted or conducting bypass diodes{unless}."
-
-
-def _shared_sentence(cause: str, row: Any) -> str:
-    if cause == "soiling":
-        return (
-            f"Its neighbours too are {row.shared_current:.0f}% short of current: clean a string, or "
-            "else check the irradiance sensor and the nameplate."
-        )
-    if cause == "sensor":
-        return (
-            f"All the neighbours are off the nameplate, by {-row.shared_current:+.0f}% in current and "
-            f"{-row.shared_voltage:+.1f}% in voltage: check the sensors and the nameplate."
-        )
-    return f"Its neighbours too are {row.shared_fill:.0f}% short of fill factor: check the test leads first."
-
-
-def explained(
-    costs: pd.DataFrame, shared: pd.DataFrame, found: pd.DataFrame
-) -> tuple[list[list[str]], list[str]]:
-    """The causes and the message of each of some curves, the costliest first.
-
-    Args:
-        costs: The losses that are a curve's own causes, and gaps for the others.
+    Attributes:
+        costs: A column for each cause: its loss, where it is one of the curve's own.
+        shared: A column for each finding that is not the unit's own fault: whether it holds.
+        shared_fill: What the neighbours' median lacks in fill factor.
+        mismatch: The loss to steps, however small.
     """
-    causes, messages, own, others = [], [], list(costs.columns), list(shared.columns)
-    facts = ["modules", "rated", "neighbours", "length_stated", *(f"shared_{n}" for n in SHARED)]
-    for row, losses, common in zip(
-        found[facts].itertuples(),
-        costs.to_numpy().tolist(),
-        shared.to_numpy().tolist(),
-        strict=True,
-    ):
-        ranked = [pair for pair in zip(own, losses, strict=True) if pair[1] > 0]
-        ranked.sort(key=lambda pair: -pair[1])
-        sentences = [
-            _lost_voltage(loss, row) if cause == "bypass_diode" else _ADVICE[cause].format(loss)
-            for cause, loss in ranked
-        ]
-        sentences += [_shared_sentence(cause, row) for cause in compress(others, common)]
-        causes.append(list(dict.fromkeys([*dict(ranked), *compress(others, common)])))
-        messages.append(" ".join(sentences))
-    return causes, messages
+
+    verdict: np.ndarray
+    costs: pd.DataFrame
+    shared: pd.DataFrame
+    shared_fill: pd.Series
+    mismatch: pd.Series
+
+
+def _losses(found: Comparison, curves: pd.DataFrame) -> pd.DataFrame:
+    """A column for each cause. The fill factor's loss is the steps', or else the two resistances'.
+
+    A resistance does not mend by itself, so a passing loss was uneven light, too soft to make steps.
+    """
+    misshapen = (found.shape > SHAPE_ALONE) & (found.neighbours == 0) & found.performance.isna()
+    fill = found.fill.loss.mask(misshapen, found.shape)
+    shunt, uneven = found.shunt.clip(lower=0).fillna(0), curves["stepped"]
+    steps = np.fmax(curves["mismatch_loss"], fill.fillna(found.shape)).where(uneven)
+    passing = found.fill.passing & ~uneven
+    share = found.voltage.loss.clip(0, 99) / 100
+    diode = lost_substrings(WORTH * np.log1p(-share), curves["v_oc"] / (1 - share))
+    return pd.DataFrame(
+        {
+            "photocurrent": found.current.loss,
+            "bypass_diode": found.voltage.loss.where(diode),
+            "recombination": found.voltage.loss.mask(diode),
+            "series_resistance": (fill - shunt).mask(uneven | passing),
+            "shunt": np.minimum(shunt, fill.fillna(shunt) + 1).mask(uneven | passing),
+            "mismatch": steps.mask(passing & (fill > LIMITS["shunt"].alone), fill),
+        }
+    )
+
+
+def _scatters(found: Comparison) -> pd.DataFrame:
+    parts = (found.current, found.voltage, found.voltage, found.fill, found.fill)
+    scatters = dict(zip(LIMITS, (part.scatter for part in parts), strict=False))
+    return pd.DataFrame(scatters).assign(mismatch=0.0)
+
+
+def _costs(
+    losses: pd.DataFrame, scatters: pd.DataFrame, company: pd.Series, curves: pd.DataFrame
+) -> pd.DataFrame:
+    """The losses that stand out from what sound curves show."""
+    warm, costs = curves["temp_cell"].notna() & (curves["clock_lag"] == 0), {}
+    for cause, one in LIMITS.items():
+        of_voltage = cause in ("bypass_diode", "recombination")
+        alone = np.where(of_voltage & ~warm, NO_THERMOMETER, one.alone)
+        limit = np.where(company, np.where(curves["sensed"], one.neighbours, one.unsensed), alone)
+        # However much neighbours differ, they should agree within `FAIL`.
+        noise = np.minimum(SCATTERS * scatters[cause], np.where(company, FAIL - 1, np.inf))
+        costs[cause] = losses[cause].where(losses[cause] > np.maximum(limit, noise))
+    found = pd.DataFrame(costs)
+    worst = np.fmax.reduce(found.to_numpy(), axis=1)
+    # Shaded cells have a lower Voc, and hide the current of the bright ones.
+    return found.mask(found.lt(np.minimum(SECONDARY * worst, 2 * FAIL), axis=0))
+
+
+def _innocent(found: Comparison, curves: pd.DataFrame) -> dict[str, pd.Series]:
+    """For some causes, where a sensor, the design or passing shade could explain the loss."""
+    alone, current, group = found.neighbours == 0, found.current.loss, curves["group"]
+    low = distinct(curves["unit"], group, current > 2 * FAIL)
+    by_design = low >= np.maximum(OTHER_ROOF[0], OTHER_ROOF[1] * (found.neighbours + 1))
+    by_design |= current.between(*ONE_OF_TWO) & curves["inverter"].notna()
+    gone = found.voltage.loss / 100 * found.modules
+    whole_modules = ((gone - gone.round()).abs() < 0.5 / SUBSTRINGS) | ~found.rated
+    return {
+        "photocurrent": (alone & (current <= 3 * FAIL))
+        | found.current.passing
+        | (~curves["sensed"] & (by_design | (current <= 2 * FAIL))),
+        "bypass_diode": whole_modules & ~found.length_stated & ~found.with_past,
+        "recombination": alone,
+        "mismatch": ~curves["stepped"],
+    }
+
+
+def _shared(found: Comparison, curves: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
+    """The findings of `Judgement.shared`, and the fill factor that the neighbours lack."""
+    shape = typical(found.shape, curves["group"], lower_is_worse=False).where(found.neighbours > 0)
+    fill = found.fill.shared.fillna(shape.where(shape > SHAPE_ALONE))
+    warm = curves["temp_cell"].notna() & (curves["clock_lag"] == 0)
+    misread = (found.voltage.shared.abs() > SHARED_VOLTAGE) & warm
+    misread |= found.current.shared < -SHARED_CURRENT
+    leaky = found.shared_shunt > fill / 2
+    findings = {
+        "clock": curves["clock_lag"] != 0,
+        "soiling": found.current.shared > SHARED_CURRENT,
+        "sensor": misread,
+        "too_good": (found.performance > TOO_GOOD) & ~misread,
+        "series_resistance": (fill > SHARED_FILL) & ~leaky,
+        "shunt": (fill > SHARED_FILL) & leaky,
+    }
+    return pd.DataFrame(findings), fill
+
+
+def judge(found: Comparison, curves: pd.DataFrame) -> Judgement:
+    """`fail` takes a large loss that nothing innocent explains, and `pass` takes a reference."""
+    losses, scatters, company = _losses(found, curves), _scatters(found), found.neighbours > 0
+    costs = _costs(losses, scatters, company, curves)
+    certain = costs.where(costs > SURE * scatters)
+    for cause, innocent in _innocent(found, curves).items():
+        certain[cause] = certain[cause].mask(innocent)
+    shared, shared_fill = _shared(found, curves)
+    outcomes = {
+        "fail": np.nansum(certain, axis=1) >= FAIL,
+        "doubt": costs.notna().any(axis=1) | shared.any(axis=1),
+        "pass": company | found.performance.notna() | found.with_past,
+    }
+    verdict = np.select(list(outcomes.values()), list(outcomes), "unknown")
+    mismatch = curves["mismatch_loss"].where(curves["stepped"]).fillna(losses["mismatch"])
+    return Judgement(verdict, costs, shared, shared_fill, mismatch.fillna(0))

@@ -1,48 +1,41 @@
-"""What each curve's module should give in that weather, by its nameplate or as typical silicon."""
+"""What each curve's module should give in that weather, by its nameplate or as typical silicon.
+
+Typical silicon follows the laws that trends use: Isc ∝ G·(1 + α·ΔT), and `voltage_law`.
+"""
 
 import numpy as np
 import pandas as pd
 
-from ...calibration.nameplates import match_nameplates
+from ...calibration.first_estimates import ALPHA
 from ...circuits.models import SINGLE_DIODE
-from ...circuits.weather import CELSIUS_REF, IRRADIANCE_REF, desoto
+from ...circuits.weather import CELSIUS_REF, IRRADIANCE_REF, KELVIN_REF
 from ...prediction.model_tables import checked_models
 from ...prediction.predict import operate_rows
 from ..validity.states import DAYLIGHT
+from .channels import voltage_law
+from .record import USUAL_KNEE
 
-TYPICAL = {
-    "I_L_ref": 1.0,
-    "I_o_ref": 2e-11,
-    "R_s": 0.06,
-    "R_sh_ref": 100.0,
-    "a_ref": 0.0406,
-    "alpha_sc": 0.0005,
-    "EgRef": 1.09,
-    "dEgdT": -0.0002677,
-}
-"""A module with an Isc and a Voc of 1, which loses 0.3% of that voltage for each kelvin."""
-FIGURES = (*SINGLE_DIODE.names, "i_sc", "v_oc", "i_mp", "v_mp", "p_mp")
+USUAL_SERIES, USUAL_SHUNT = 0.06, 100.0
+"""Silicon's resistances at STC, in units of Voc/Isc."""
+FIGURES = (*SINGLE_DIODE.names, "i_sc", "v_oc", "v_mp", "p_mp")
 
 
 def _typical(weather: np.ndarray) -> dict[str, np.ndarray]:
-    """`FIGURES` for `TYPICAL`, in daylight at least, with no kernel to compile.
+    """`FIGURES` for a module with an Isc and a Voc of 1 at STC, in daylight at least.
 
-    Its resistances are so mild that plain iteration converges, a digit or more each time. At the
-    maximum, the diode's and the shunt's conductance add up to I/(Vd − 2·Rs·I).
+    With v = Voc/nNsVth and the resistances in units of Voc/Isc, the fill factor is Green's
+    (Solar Cells 7, 1982): FF₀ = (v − ln(v + 0.72))/(v + 1), FFₛ = FF₀·(1 − 1.1·rs) + rs²/5.4 and
+    FF = FFₛ·(1 − FFₛ·(v + 0.7)/(v·rsh)).
     """
-    suns = np.maximum(weather[:, 0], DAYLIGHT) / IRRADIANCE_REF
-    light, dark, series, shunt, a = desoto(TYPICAL, suns, weather[:, 1] - CELSIUS_REF, np)
-    v_oc = np.zeros_like(light)
-    for _ in range(3):
-        v_oc = a * np.log1p((light - shunt * v_oc) / dark)
-    vd, i_mp = v_oc, 0.93 * light
-    for _ in range(8):
-        diode = a * (i_mp / (vd - 2 * series * i_mp) - shunt)
-        vd = a * np.log(diode / dark)
-        i_mp = light + dark - diode - shunt * vd
-    i_sc, v_mp = light / (1 + series * shunt), vd - series * i_mp
-    five = light, dark, np.full_like(light, series), 1 / shunt, a
-    return dict(zip(FIGURES, (*five, i_sc, v_oc, i_mp, v_mp, i_mp * v_mp), strict=True))
+    suns, rise = np.maximum(weather[:, 0], DAYLIGHT) / IRRADIANCE_REF, weather[:, 1] - CELSIUS_REF
+    i_sc, a = suns * (1 + ALPHA * rise), USUAL_KNEE * (1 + rise / KELVIN_REF)
+    v_oc, shunt = voltage_law(i_sc, rise, np.array(USUAL_KNEE)), USUAL_SHUNT / suns
+    v, rs, rsh = v_oc / a, USUAL_SERIES * i_sc / v_oc, shunt * i_sc / v_oc
+    fill = (v - np.log(v + 0.72)) / (v + 1) * (1 - 1.1 * rs) + rs**2 / 5.4
+    fill *= 1 - fill * (v + 0.7) / (v * rsh)
+    v_mp = v_oc * (1 - np.log1p(v) / v - 0.8 * rs)
+    five = i_sc, i_sc * np.exp(-v), np.full_like(a, USUAL_SERIES), shunt, a
+    return dict(zip(FIGURES, (*five, i_sc, v_oc, v_mp, fill * i_sc * v_oc), strict=True))
 
 
 def expected(curves: pd.DataFrame, plates: pd.DataFrame | None) -> pd.DataFrame:
@@ -51,9 +44,7 @@ def expected(curves: pd.DataFrame, plates: pd.DataFrame | None) -> pd.DataFrame:
     Missing weather counts as STC. `rated` says where there is a nameplate, and `cells` gives its
     cells.
     """
-    row = np.full(len(curves), -1)
-    if plates is not None:
-        row = match_nameplates(plates, curves["module_id"], curves["product"])
+    row = np.full(len(curves), -1) if plates is None else curves["plate"].to_numpy()
     which, used = pd.factorize(row)
     light, heat = (
         curves["irradiance"].fillna(IRRADIANCE_REF),

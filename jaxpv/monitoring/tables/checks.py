@@ -7,13 +7,14 @@ import pyarrow.compute as pc
 
 from ...circuits.models import SINGLE_DIODE
 from .. import sites
-from ..faults import verdicts
-from ..faults.shortfalls import peer_residuals
+from ..faults.shortfalls import Comparison, compare, whole_record
+from ..faults.verdicts import judge
 from ..peers.expectation import expected
 from ..ranks import by_group
 from ..validity import states
 from ..validity.neighbours import codes
 from ..validity.screened import column
+from .check_messages import explained
 
 _RATIOS = ("i_sc_ratio", "v_oc_ratio", "p_mp_ratio")
 _NUMBERS = (
@@ -25,14 +26,16 @@ _KEYS = ("curve_id", "curve_key", "row")
 _TEXT = pa.large_string()
 
 
-def _references(neighbours: int, with_plate: bool, rated: bool, rough: bool) -> str:
+def _references(
+    neighbours: int, with_plate: bool, with_past: bool, rated: bool, rough: bool
+) -> str:
     """What a live curve was compared with."""
     count = f"{neighbours} neighbour{'s' * (neighbours != 1)}"
     lacking = "no weather to use the nameplate with" if rated else "no nameplate"
     if neighbours and with_plate:
         text = f"Compared with the nameplate and {count}."
-    elif neighbours:
-        text = f"Compared with {count}; there is {lacking}."
+    elif neighbours or with_past:
+        text = f"Compared with {count if neighbours else 'its own past'}; there is {lacking}."
     elif with_plate:
         text = "Compared with the nameplate; it has no neighbours."
     else:
@@ -43,11 +46,11 @@ def _references(neighbours: int, with_plate: bool, rated: bool, rough: bool) -> 
 
 
 def _with_references(
-    words: pa.Table, which: np.ndarray, found: pd.DataFrame, curves: pd.DataFrame
+    words: pa.Table, which: np.ndarray, found: Comparison, curves: pd.DataFrame
 ) -> tuple[pa.Table, np.ndarray]:
     """Words with `_references` added, and `which` are each curve's. Like ones are written once."""
     rough = curves["stepped"] & curves["mismatch_loss"].isna()
-    facts = (found["neighbours"], found["performance_factor"].notna(), found["rated"], rough)
+    facts = (found.neighbours, found.performance.notna(), found.with_past, found.rated, rough)
     kind = codes(*facts, pd.Series(which))
     first = ~kind.duplicated()
     words = words.take(which[first])
@@ -56,11 +59,13 @@ def _with_references(
     return words.set_column(2, "message", message), kind.to_numpy()
 
 
-def _figures(found: pd.DataFrame, curves: pd.DataFrame, due: pd.DataFrame) -> pd.DataFrame:
+def _figures(found: Comparison, curves: pd.DataFrame, due: pd.DataFrame) -> pd.DataFrame:
     weather = curves["sensed"] & curves["temp_cell"].notna()
-    modules, strings = (found[name].where(due["rated"]) for name in ("modules", "strings"))
+    modules, strings = found.modules.where(found.rated), found.strings.where(found.rated)
     sizes = {"photocurrent": strings, "saturation_current": strings, "nNsVth": modules}
-    return found[["performance_factor", *_RATIOS, "neighbours"]].assign(
+    return found.ratios.assign(
+        performance_factor=found.performance,
+        neighbours=found.neighbours,
         **{
             f"stc_{name}": (curves[name] * due[f"stc_{name}"] / due[name]).where(weather)
             for name in ("i_sc", "v_oc", "p_mp")
@@ -85,12 +90,11 @@ def _words(verdict: list[str], causes: list[list[str]], message: list[str]) -> p
 
 def _judged(curves: pd.DataFrame, due: pd.DataFrame) -> tuple[pd.DataFrame, pa.Table, np.ndarray]:
     """For live curves: the numbers, some `_words`, and which of those are each curve's."""
-    found = peer_residuals(curves, due).assign(rated=due["rated"])
-    losses = verdicts.own_losses(found, curves)
-    own, shared = verdicts.own_causes(losses, found, curves), verdicts.shared_causes(found, curves)
-    verdict = verdicts.verdicts(losses, own, shared, found, curves)
+    found = compare(curves, due)
+    judged = judge(found, curves)
+    verdict = judged.verdict
     some = np.isin(verdict, ("fail", "doubt"))
-    causes, messages = verdicts.explained(losses.where(own)[some], shared[some], found[some])
+    causes, messages = explained(judged, found, curves["clock_lag"], some)
     words = _words(
         ["pass", "unknown", *verdict[some].tolist()],
         [[], [], *causes],
@@ -98,7 +102,7 @@ def _judged(curves: pd.DataFrame, due: pd.DataFrame) -> tuple[pd.DataFrame, pa.T
     )
     which = np.where(some, 1 + np.cumsum(some), verdict != "pass")
     numbers = _figures(found, curves, due).assign(
-        loss=np.where(own, losses, 0).sum(axis=1), mismatch_loss=losses["mismatch"].fillna(0)
+        loss=judged.costs.sum(axis=1), mismatch_loss=judged.mismatch
     )
     return numbers, *_with_references(words, which, found, curves)
 
@@ -142,9 +146,10 @@ def _of_groups(keys: pa.Table, curves: pd.DataFrame, plates: pd.DataFrame | None
 def checks_table(fits: pa.Table, curves: pd.DataFrame, plates: pd.DataFrame | None) -> pa.Table:
     """A row for each of a bundle's fits, in any order but with its `row`.
 
-    `curves` are those fits, screened. A verdict rests only on a curve's neighbours, so a large
-    site is judged in parts, which takes far less memory.
+    `curves` are those fits, screened. Beyond `whole_record`, a verdict rests only on a curve's
+    neighbours, so a large site is judged in parts, which takes far less memory.
     """
+    curves = whole_record(curves, plates)
     keys = fits.select([name for name in _KEYS if name in fits.column_names])
     order = by_group(curves["group"].to_numpy())
     group = curves["group"].to_numpy()[order]

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from ...calibration.nameplates import match_nameplates
 from ...circuits.weather import IRRADIANCE_REF
 from ...data.flags import flagged
+from ...data.sensors import IN_A_LABORATORY, POSSIBLE, is_code
 from ...fitting.curve import (
     CONSTANT_CURRENT,
     CONSTANT_VOLTAGE,
@@ -34,8 +35,6 @@ READ = (
     *("curve_id", "curve_key", "timestamp", "status", "message", "quality_flags", "n_points"),
 )
 """The columns of the fits that are used. All but `status` and `quality_flags` may be absent."""
-_DOUBTED = {"irradiance": (-50, 1600), "temp_cell": (-50, 100)}
-"""A sensor that reads outside these is taken to be missing."""
 LEAST_MISMATCH = 1.0
 """The % of power from which a curve's groups make it one with steps."""
 _NO_POWER = (EMPTY, CONSTANT_VOLTAGE, CONSTANT_CURRENT, NO_FORWARD, NO_CURRENT)
@@ -60,6 +59,13 @@ def _times(fits: pa.Table) -> pd.Series:
     if pa.types.is_timestamp(given.type) or pa.types.is_null(given.type):
         return given.cast(pa.timestamp("us", "UTC"), safe=False).to_pandas()
     return pd.to_datetime(given.to_pandas(), utc=True).dt.as_unit("us")
+
+
+def _readings(values: pd.Series, name: str) -> pd.Series:
+    """A sensor's values, without those that are impossible or a logger's code for a gap."""
+    odd = values[values.notna() & ~values.between(*POSSIBLE[name][:2])]
+    wrong = ~odd.between(*IN_A_LABORATORY[name][:2]) | is_code(odd.to_numpy(), name)
+    return values.mask(values.index.isin(odd.index[wrong])) if wrong.any() else values
 
 
 def completed(labels: pd.Series, *owner: pd.Series) -> pd.Series:
@@ -92,7 +98,7 @@ def _rated(curves: pd.DataFrame, plates: pd.DataFrame | None) -> tuple[pd.Series
     """Roughly the nameplate's current in each curve's light, or 0; and who has a row of its own."""
     if plates is None:
         return pd.Series(0.0, curves.index), np.zeros(len(curves), bool)
-    row = match_nameplates(plates, curves["module_id"], curves["product"])
+    row = curves["plate"].to_numpy()
     at_stc = plates.reindex(columns=["I_L_ref", "i_sc_ref"]).astype(float).max(axis=1)
     current = at_stc.to_numpy()[row] * curves["irradiance"] / IRRADIANCE_REF
     own = pd.Index(plates["module_id"]).get_indexer(pd.Index(curves["module_id"])) >= 0
@@ -119,7 +125,7 @@ def screen(fits: pa.Table, plates: pd.DataFrame | None) -> pd.DataFrame:
     the fit describes its module, `sensed` that there is an irradiance, and `named` that the unit has
     its own row among the nameplates. Curves share `unit` with those of the same site, inverter and
     module, `visit` with those of the same place and time, and `group` with their neighbours.
-    `state` is from `states.states`.
+    `state` is from `states.states`. With nameplates, `plate` is the row of the curve's, or −1.
     """
     curves = pd.DataFrame(
         {
@@ -131,8 +137,8 @@ def screen(fits: pa.Table, plates: pd.DataFrame | None) -> pd.DataFrame:
         },
         copy=False,
     )
-    for name, (low, high) in _DOUBTED.items():
-        curves[name] = curves[name].where(curves[name].between(low, high))
+    for name in ("irradiance", "temp_cell"):
+        curves[name] = _readings(curves[name], name)
     curves["p_mp"] = curves["p_mp"].fillna(curves["i_mp"] * curves["v_mp"])
     misfit = curves["stepped"] | curves["poor_fit"]
     for name in KEY_POINTS:
@@ -142,6 +148,8 @@ def screen(fits: pa.Table, plates: pd.DataFrame | None) -> pd.DataFrame:
     curves["sensed"] = curves["irradiance"].notna()
     curves["site"] = completed(curves["site"], curves["module_id"])
     curves["inverter"] = completed(curves["inverter"], curves["module_id"], curves["site"])
+    if plates is not None:
+        curves["plate"] = match_nameplates(plates, curves["module_id"], curves["product"])
     rated, curves["named"] = _rated(curves, plates)
     curves["unit"] = _units(curves, fits)
     curves["visit"], curves["group"] = find_groups(curves)

@@ -119,7 +119,9 @@ def states(curves: pd.DataFrame, rated: pd.Series) -> pd.Series:
     shapeless = curves["noisy"] | (curves["rmse"] > SHAPELESS * curves["i_sc"])
     shaped = (current > 0) & ~shapeless
     usual_voltage = quantile(curves["v_oc"].where(shaped), unit, 0.9)
-    knee = shaped & (curves["p_mp"] > KNEE * curves["i_sc"] * curves["v_oc"])
+    knee = curves["p_mp"] > KNEE * curves["i_sc"] * curves["v_oc"]
+    # At dawn, frost or a long shadow may take the knee from a curve that is otherwise whole.
+    knee = shaped & (knee | (curves["irradiance"] < DIM))
     knee &= curves["v_oc"] > KNEE_VOLTAGE * usual_voltage
 
     suns = curves["irradiance"] / IRRADIANCE_REF
