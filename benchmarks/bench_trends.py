@@ -1,4 +1,4 @@
-"""`jaxpv.trends` on field-like records, beside RdTools, and beside the first release for speed."""
+"""`jaxpv.trends` on field-like records, beside RdTools, and beside the last release for speed."""
 
 import contextlib
 import shutil
@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import rdtools
 import rdtools.soiling
-from common import DATA, JAXPV, environment, measured, show, timed, versions
+from common import DATA, JAXPV, environment, measured, python_of, show, timed, versions
 from playwright.sync_api import sync_playwright
 
 import jaxpv
@@ -153,7 +153,9 @@ def at_scale():
                     (folder := Path(store, "fits")).mkdir(parents=True, exist_ok=True)
                     pq.write_table(table, folder / f"{k}.parquet")
                 options = {"env": environment(root, f"{scratch}/cache-{version}"), "cwd": scratch}
-                seconds, memory = measured(*JAXPV, "trends", store, **options)
+                seconds, memory = measured(
+                    python_of(version), *JAXPV[1:], "trends", store, **options
+                )
                 rows.append({"version": version, "units a site": size, "s": seconds, "MiB": memory})
     show("jaxpv trends on 1,000 modules with 1,000 fits each", rows)
 
