@@ -126,6 +126,16 @@ def test_an_alert_near_its_threshold_does_not_flicker_and_a_disproved_one_sends_
     assert gone["message"].endswith("series resistance. The record no longer shows it.")
 
 
+@pytest.mark.parametrize("site", ["St. Mary", "a. (b. [c", "Acme Inc.", "x.\ny. z"])
+def test_a_withdrawn_alert_keeps_its_site_s_whole_name(tmp_path, site):
+    sound = planted_fits(4, np.arange(200)).assign(site=site)
+    off = sound.assign(irradiance=sound["irradiance"] * np.where(sound["day"] < 100, 1, 1.08))
+    (said,) = jaxpv.trends(stored(off, tmp_path)).open_alerts["message"]
+    (withdrawn,) = jaxpv.trends(stored(sound, tmp_path)).alerts["message"]
+    assert f"4 modules at {site} seemed to lose" in withdrawn
+    assert withdrawn == said.split(" Check the")[0] + " The record no longer shows it."
+
+
 def test_one_low_day_is_no_reason_to_clean():
     fits = planted_fits(4, np.arange(200)).assign(site="roof")
     for days, wanted in ((1, []), (5, ["soiling"])):

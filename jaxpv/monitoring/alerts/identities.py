@@ -1,6 +1,7 @@
 """An id for each alert that lasts from night to night, though more curves move its onset or its cause."""
 
 import hashlib
+import re
 from collections import defaultdict
 from itertools import count
 from typing import Any
@@ -12,6 +13,15 @@ from ..peers.record import IDENTITY
 
 SAME_ONSET = pd.Timedelta(days=45)
 WITHDRAWN = " The record no longer shows it."
+
+
+def _finding(message: str, site: Any) -> str:
+    """A message's first sentence, which says what was seen. The others would send a crew.
+
+    The site's name is the only text of the user's in it, and may have full stops of its own.
+    """
+    name = re.escape(f" modules at {site} seemed ")
+    return re.sub(rf"^((?:[\d,]+{name})?.*?\.) .*", r"\1", message, flags=re.DOTALL)
 
 
 def _subjects(table: pd.DataFrame) -> list[tuple[str, ...]]:
@@ -89,10 +99,10 @@ def identify(
     gone = earlier[~earlier["alert_id"].isin(used) & earlier["keep"].astype(bool)]
     lasted, now = gone["state"] != "closed", latest.reindex(gone["site"].astype(object).fillna(""))
     message = gone["message"].astype(TEXT)
+    seen = list(map(_finding, message.fillna(""), gone["site"]))
     gone = gone.assign(
         state="closed",
         closed=gone["closed"].fillna(now.set_axis(gone.index)),
-        # The first sentence says what was seen. The others would send a crew.
-        message=message.mask(lasted, message.str.replace(r"\. .*", ".", regex=True) + WITHDRAWN),
+        message=message.mask(lasted, pd.Series(seen, gone.index, TEXT) + WITHDRAWN),
     )
     return [alerts.assign(alert_id=ids), gone]
