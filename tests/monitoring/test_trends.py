@@ -43,7 +43,7 @@ def test_healthy_fleets_are_quiet_and_their_intervals_honest(modules, days, memo
     assert found.alerts["module_id"].nunique() <= 0.01 * modules
     assert ((rates["rate_low"] < true) & (true < rates["rate_high"])).mean() >= 0.9
     assert (rates["rate_high"] - rates["rate_low"]).mean() < (0.8 if memory else 0.6)
-    assert set(rates["method"]) == {"year_on_year"}
+    assert set(rates["method"]) == {"seasonal_regression"}
 
 
 def test_spring_warming_is_not_ageing(shared):
@@ -86,6 +86,17 @@ def test_the_crossing_is_projected():
     assert (module["crossing_late"] - module["crossing_early"]).days < 500
 
 
+def test_a_crossing_needs_a_rate_that_is_surely_negative():
+    for days, rate, sure in (
+        (np.arange(300), -0.5, 0),
+        (THREE_YEARS, -0.1, 0),
+        (THREE_YEARS, -1, 1),
+    ):
+        modules = jaxpv.trends(planted_fits(8, days, rate=rate)).modules
+        assert (modules["rate"] < 0).any() and (modules["rate_high"] < 0).mean() == sure
+        assert (modules.filter(like="crossing").notna().mean() == sure).all()
+
+
 def test_a_late_drift_has_its_onset_and_a_rising_ideality_is_recombination():
     def change(t):
         t["resistance_series"] += (t["module"] == 0) * np.maximum(t["day"] - 700, 0) * 4e-4
@@ -117,8 +128,9 @@ def test_an_id_survives_more_data():
 def test_gaps_and_short_records():
     gappy = np.sort(np.random.default_rng(0).choice(np.r_[0:200, 650:1200], 150, replace=False))
     for days, method in (
-        (gappy, "year_on_year"),
+        (gappy, "seasonal_regression"),
         (np.arange(400), "regression"),
+        (np.r_[0:100, 480:580, 960:1060], "regression"),
         (np.arange(60), "none"),
     ):
         found = jaxpv.trends(planted_fits(5, days, rate=0))

@@ -73,11 +73,15 @@ def losses(record: Record, states: States, spells: pd.DataFrame) -> pd.DataFrame
 
 
 def _crossings(units: pd.DataFrame, lost: pd.DataFrame, threshold: float) -> dict[str, pd.Series]:
-    """When the power, at its latest rate, falls to `threshold` percent of its first."""
+    """When the power, at its latest rate, falls to `threshold` percent of its first.
+
+    There is no date unless both that rate and the record's are surely losses, or the power is there now.
+    """
+    falling = rated(units) & (lost["fall"] > MARGIN * lost["fall_error"]) & (units["rate_high"] < 0)
     room, found = np.maximum(100 - threshold - lost["loss"], 0), {}
     for name, side in (("crossing", 0), ("crossing_early", 1), ("crossing_late", -1)):
         fall = lost["fall"] + side * MARGIN * lost["fall_error"]
-        ahead = (room / fall.where(rated(units) & (fall > 0))).mask(room == 0, 0)
+        ahead = (room / fall.where(falling)).mask(room == 0, 0)
         seconds = (ahead.where(ahead < FARTHEST) * DAYS_A_YEAR * 86400).round()
         found[name] = (units["last"] + pd.to_timedelta(seconds, "s")).dt.as_unit("us")
     return found
@@ -91,7 +95,7 @@ def _messages(units: pd.DataFrame, unused: np.ndarray, stepped: np.ndarray) -> p
         "Screening distrusts every curve; see their quality_flags. ": ~used & ~unused,
         "Its curves have no timestamp, so they count as one survey. ": used & ~dated,
         "A rate needs about six months of record and four days with curves. ": short,
-        "With under two years of record, its rates come from regression, not year on year. ": (
+        "With under two years of record, its rates can hardly be told from the seasons. ": (
             used & dated & ~short & (units["years"] < WHOLE_YEARS)
         ),
         "Without irradiance, its highest currents count as 1000 W/m², and only its neighbours "
@@ -132,6 +136,6 @@ def unit_table(
         n_alerts=counts.fillna(0).to_numpy(int),
         soiling_loss=100 * pd.Series(soiling).groupby(record.readings["unit"]).last(),
         power_threshold=threshold,
-        **_crossings(units, lost, threshold),
+        **_crossings(table, lost, threshold),
         message=_messages(units, unused.to_numpy(), (lost["loss_mismatch"] > 0) & ~fitted),
     )[list(COLUMNS)]

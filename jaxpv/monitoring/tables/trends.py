@@ -108,6 +108,17 @@ def trends_table(
     )
 
 
+def seasons_repeat(record: Record) -> np.ndarray:
+    """The units with two years of record, and most readings in a month that another year has too."""
+    unit, years = (record.readings[name].to_numpy() for name in ("unit", "years"))
+    months = np.round(12 * np.nan_to_num(years)).astype(int)
+    first = (np.diff(months, prepend=-1) != 0) | (np.diff(unit, prepend=-1) != 0)
+    season, size = 12 * unit + months % 12, len(record.units)
+    repeated = np.bincount(season[first], minlength=12 * size)[season] > 1
+    most = 2 * groupwise.count(repeated, unit, size) > np.bincount(unit, minlength=size)
+    return most & (record.units["years"] >= WHOLE_YEARS).to_numpy()
+
+
 def rates_table(record: Record, states: States) -> pd.DataFrame:
     """The mean yearly change over each record, less its steps, with 95% intervals.
 
@@ -130,7 +141,7 @@ def rates_table(record: Record, states: States) -> pd.DataFrame:
     for sensor, names in _NEEDS.items():
         known[:, [QUANTITIES.index(name) for name in names]] &= units[[f"has_{sensor}"]].to_numpy()
     scale = np.where(known, 100 / np.where(known, before, 1) / years[:, None], np.nan)
-    method = np.where(years >= WHOLE_YEARS, "year_on_year", "regression")
+    method = np.where(seasons_repeat(record), "seasonal_regression", "regression")
     about = units.loc[units.index.repeat(len(QUANTITIES))]
     rates = {"rate": after, "rate_low": low, "rate_high": high}
     table = about[["module_id"]].assign(
