@@ -60,6 +60,13 @@ def from_record(record: dict[str, list[Any]]) -> pd.DataFrame:
     return _typed(pd.DataFrame(record, dtype=object))
 
 
+def concern_all(events: pd.DataFrame, inverters: set[Any]) -> np.ndarray:
+    """Which of a site's events name no inverter, or were logged on one day for all these."""
+    named = events["inverter"].where(events["inverter"].isin(inverters))
+    days = named.groupby([events["event"], events["timestamp"].dt.floor("D")])
+    return (events["inverter"].isna() | (days.transform("nunique") == len(inverters))).to_numpy()
+
+
 def _name(site: Any, module: Any) -> str:
     parts = [f"{k} {v!r}" for k, v in (("module", module), ("site", site)) if pd.notna(v)]
     return " at ".join(parts) or "rows with neither a site nor a module_id"

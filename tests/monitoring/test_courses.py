@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 import jaxpv
 from jaxpv.monitoring import groupwise
 from jaxpv.monitoring.faults.causes import LOSSES
+from jaxpv.monitoring.peers.record import seasons
 from jaxpv.monitoring.trends import dry_spells
 from jaxpv.monitoring.trends.change_points import BEND, STEP
-from jaxpv.monitoring.trends.piecewise import Series, follow, seasons
+from jaxpv.monitoring.trends.piecewise import Series, follow
 from tests.monitoring.planted import planted_fits
 
 seeds = st.integers(0, 2**32 - 1)

@@ -24,16 +24,27 @@ LEAST_DRIFT = 0.015
 SOME_DIRT = 0.03
 """Of the current. A site that has never had more is a clean one."""
 SAME_READINGS = 5
-"""Steps in two channels that are more readings apart are two faults."""
+"""Changes that are no more readings apart came together."""
 SIDE_EFFECT = 0.1
-"""A change in any channel under this share of a fault that came with it is a part of that fault."""
+"""A change in current under this share of a fault that came with it is a part of that fault."""
+SIDE_EFFECT_OF_DIODE = 0.15
+"""The same for the other channels beside lost substrings. Beside any other fault it is `MINOR`."""
+MOST_OF_THE_RATE = 0.8
+"""The share of `drift_rate` that a slope must surely exceed."""
+WIDER_IF_CLEAN, WIDER_IF_DIRTY = 1.5, 2.5
+"""Factors on the variance of a cohort's slope in current."""
+PRECEDENCE = {SHUNT: 1.5, IDEALITY: 0.3}
+"""Factors on a change's size in choosing which names a fault. A shunt causes changes in other
+channels, and the ideality mostly follows them."""
 
 
 def _current_variance(record: Record, history: History) -> np.ndarray:
     """Of each cohort's slope in current, for raising an alert. Dirt can mislead it more than it shows."""
     rounds = record.rounds.join(history.soiling).groupby("cohort")
     dirty = (rounds["dirt"].max() > SOME_DIRT).to_numpy()
-    variance = history.channels[LIGHT].common.variance * np.where(dirty, 2.5, 1.5)
+    variance = history.channels[LIGHT].common.variance * np.where(
+        dirty, WIDER_IF_DIRTY, WIDER_IF_CLEAN
+    )
     return np.where(dirty & (rounds["years"].max() < WHOLE_YEARS), np.inf, variance)
 
 
@@ -46,7 +57,7 @@ def shared_drifts(record: Record, history: History, settings: TrendSettings) -> 
 
 def _drifting(fall: np.ndarray, variance: np.ndarray, settings: TrendSettings) -> np.ndarray:
     least = settings.drift_rate / 100
-    return fall > np.maximum(least, 0.8 * least + SURE_DRIFT * np.sqrt(variance))
+    return fall > np.maximum(least, MOST_OF_THE_RATE * least + SURE_DRIFT * np.sqrt(variance))
 
 
 def rated(units: pd.DataFrame) -> np.ndarray:
@@ -65,15 +76,11 @@ def _slopes(
     )
     found = []
     for channel, followed in enumerate(history.channels[:IDEALITY]):
-        own, common, gained = followed.own, followed.common, np.zeros(len(units))
-        for one in followed.faults:
-            gained[one.row] -= min(one.loss[-1], 0)
+        own, common = followed.own, followed.common
         shared = common.slope * ~(drifting & (channel == LIGHT))
         fall = -(own.sizes[:, 1] + shared[cohort])
         variance = _current_variance(record, history) if channel == LIGHT else common.variance
         sure = _drifting(fall, own.covariance[:, 1, 1] + variance[cohort], settings)
-        # A slope that steps back up again and again has lost nothing.
-        sure &= gained < fall * units["years"].to_numpy() / 2
         for k in np.flatnonzero(sure & rated(units) & np.isfinite(own.sizes[:, 0])).tolist():
             t = years[parts[k]]
             loss = fall[k] * (t - t[0])
@@ -84,15 +91,8 @@ def _slopes(
 def _concurrent(one: Fault, other: Fault) -> bool:
     """Whether two changes came together, or grew over the same time."""
     near = abs(one.years[one.first] - one.years[other.first]) < TOGETHER / 2
-    slight = abs(other.size) < min(SIDE_EFFECT * abs(one.size), LEAST_DRIFT)
-    if slight and (near or one.first <= other.first):
-        return True
-    if one.stepwise and other.stepwise:
-        # Lost substrings change every channel, and noise or snow may hide that in some for days.
-        soon = abs(one.first - other.first) <= SAME_READINGS
-        return bool(near and (soon or one.cause in ("bypass_diode", other.cause)))
     if one.stepwise:
-        return bool(near and abs(other.size) < MINOR * abs(one.size))
+        return bool(near)
     return bool(
         near or one.first <= other.first <= one.worst or other.first <= one.first <= other.worst
     )
@@ -114,7 +114,7 @@ def _explains(one: Fault, other: Fault) -> bool:
     # Potential-induced degradation also softens the knee and lowers the voltage.
     if one.channel == SHUNT:
         return share < 1 / MINOR if other.channel == VOLTAGE else share < 1
-    return share < (1.5 * SIDE_EFFECT if one.cause == "bypass_diode" else MINOR)
+    return share < (SIDE_EFFECT_OF_DIODE if one.cause == "bypass_diode" else MINOR)
 
 
 def merged(
@@ -133,7 +133,7 @@ def merged(
         by_unit[fault.row].append(fault)
 
     def rank(fault: Fault) -> float:
-        return -abs(fault.size) * {SHUNT: 1.5, IDEALITY: 0.3}.get(fault.channel, 1)
+        return -abs(fault.size) * PRECEDENCE.get(fault.channel, 1)
 
     found = []
     for faults in by_unit.values():

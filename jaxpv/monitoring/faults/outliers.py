@@ -16,6 +16,8 @@ SPREADS, SPREADS_IN_PART = 2.6, 3.3
 """How many of its peers' standard deviations a unit must be below them: in power, or in one part."""
 WITH_HISTORY = 1.5
 """How many times that, for a unit whose record is long enough to have shown a fault begin."""
+SURE = 2
+"""Standard errors of its own level by which it must be below them too."""
 BY_DESIGN = 0.2
 """A length, or a number of strings in parallel, that this share of the peers have is meant."""
 SAME_LENGTH, SAME_WIDTH = 0.012, 0.15
@@ -73,7 +75,7 @@ def outliers(
             (parts > np.maximum(least, SPREADS_IN_PART * spread[:-1])).any(axis=1)
             & (short > least / 2)
         )
-        for k in np.flatnonzero(far & (short > 2 * wary[at] * errors[at])):
+        for k in np.flatnonzero(far & (short > SURE * wary[at] * errors[at])):
             row, cause, loss = at[k], _PARTS[parts[k].argmax()], -np.expm1(-short[k])
             if cause == "recombination" and misread[row] > voltage_causes.EXPLAINED * parts[k, 1]:
                 cause = "sensor"

@@ -18,6 +18,8 @@ from ..trends.soiling import SENSOR_DRIFT
 from .causes import LOSSES
 
 CIRCUIT_CAUSES = tuple(cause for cause in LOSSES if cause != "open_circuit")
+DRIFT_DOUBT = 0.6
+"""The standard error that a drifting sensor adds, as a share of the slope beyond usual ageing."""
 USUAL = np.array([0, 0, 0.07, 0.01])
 """The first four channels of a typical module, for a cohort with no smooth curve."""
 
@@ -88,7 +90,7 @@ def unit_states(
     sensed = units["has_irradiance"].to_numpy()
     for channel, (own, common, *_) in enumerate(history.channels[:IDEALITY]):
         known, slope = CHANNELS[channel], common.slope[cohort]
-        drift = np.where(drifting[cohort], 0.6 * (slope - USUAL_AGEING), SENSOR_DRIFT)
+        drift = np.where(drifting[cohort], DRIFT_DOUBT * (slope - USUAL_AGEING), SENSOR_DRIFT)
         doubt = common.variance[cohort] + (channel == LIGHT) * sensed * drift**2
         before, bends = own.terms(start), own.kind == BEND
         level, variance = own.estimate(before)
@@ -113,8 +115,8 @@ def unit_states(
 def circuit_losses(states: States) -> pd.DataFrame:
     """The power at both ends, and the share lost to each cause.
 
-    Each share is averaged over the orders in which the causes could have come. These are Shapley's
-    values, so they add up to the whole.
+    Each share is averaged over the orders in which the causes could have come. These are Shapley
+    values (Shapley 1953, A value for n-person games), so they add up to the whole.
     """
     count = len(CIRCUIT_CAUSES)
     present = np.array(list(product([False, True], repeat=count)))

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import groupwise
 from ..ranks import ranked
+from .departures import departures, divided
 from .record import Record
 
 FIRST_READINGS = 30
@@ -18,6 +19,8 @@ REACH = 7
 """Readings on either side over which a unit's residual is smoothed."""
 ASTRAY = 0.004
 """A unit whose smoothed residual moves by this much, and beyond its noise, is no reference."""
+BEYOND_NOISE = 4
+"""How many times its noise that is."""
 CROWD = 6
 """Units from which a round's own scatter can be told."""
 
@@ -48,8 +51,11 @@ def _middles(values: np.ndarray, group: np.ndarray, size: int) -> tuple[np.ndarr
     return rising.at(rising.counts // 2), np.where(values <= low, high, low)
 
 
-def share(record: Record, values: np.ndarray) -> Shared:
-    """Split the readings' values, in which higher is better and NaN is none."""
+def share(record: Record, values: np.ndarray, washable: bool = False) -> Shared:
+    """Split the readings' values, in which higher is better and NaN is none.
+
+    They are `washable` if they are currents, which dirt takes and gives back.
+    """
     known = np.flatnonzero(np.isfinite(values))
     unit, turn = (record.readings[name].to_numpy()[known] for name in ("unit", "round"))
     units, rounds, values = len(record.units), len(record.rounds), values[known]
@@ -78,8 +84,16 @@ def share(record: Record, values: np.ndarray) -> Shared:
     noise = groupwise.median(change, of_unit[unit], len(record.cohorts))[of_unit]
     reach = np.minimum(np.where(record.units["by_visits"], 0, REACH), counts // 8)
     smooth = groupwise.running_median(residual, unit, reach)
-    astray = np.abs(smooth) > np.fmax(ASTRAY, 4 * noise / np.sqrt(2 * reach + 1))[unit]
-    near = ~astray & ~(np.abs(residual) > np.maximum(ASTRAY, 4 * noise)[unit])
+    wander = (BEYOND_NOISE * noise / np.sqrt(2 * reach + 1))[unit]
+    if len(at := np.flatnonzero(divided(record, known, smooth))):
+        even = groupwise.running_median(values[at], unit[at], reach)
+        apart = departures(record, known[at], even, smooth[at], wander[at], washable)
+        mended, of_others[known[at]] = _middles(values[at] - apart, turn[at], rounds)
+        middle[turn[at]] = mended[turn[at]]
+        residual = values - middle[turn]
+        smooth[at] = groupwise.running_median(residual[at], unit[at], reach)
+    astray = np.abs(smooth) > np.fmax(ASTRAY, wander)
+    near = ~astray & ~(np.abs(residual) > np.maximum(ASTRAY, BEYOND_NOISE * noise)[unit])
     value = groupwise.mean(values, turn, rounds, near)
 
     spread = groupwise.median(np.abs(residual - smooth * (reach > 0)[unit]), turn, rounds)

@@ -1,5 +1,12 @@
 """Finding the steps and bends in a batch of series, padded to one length.
 
+This is segmented regression by weighted least squares:
+
+    y(t) = Σ βⱼ·xⱼ(t) + Σ aₖ·[t ≥ τₖ] + Σ bₖ·max(t − τₖ, 0)
+
+with the series' usual terms x, steps a and bends b. The change points τ, or events, minimise χ² plus
+2·ln(`FALSE_EVENTS`·n) for each, in n points: a penalty of Schwarz's kind (1978, Ann. Statist. 6, 461).
+
 Events are added one at a time while the best candidate is significant. After each, the others are
 moved to their likeliest times, and those that have become needless are dropped. A ramp that levels
 off needs two bends at once, so a series that has taken many events is tried again from such a pair.
@@ -17,6 +24,10 @@ SHORTEST_BEND = 0.05
 """In years. The slope of a shorter stretch is not worth projecting."""
 SHARP = 0.6
 """The share of a step that must come from one point to the next, within the noise."""
+JUMP_NOISE = 3.5
+"""Standard deviations of one point by which noise may hide that."""
+EVENT_PRECISION = 1e-2
+"""The inverse of the variance of an event's size before any data, which leaves it nearly free."""
 LEAST_OWN_SHARE = 1e-6
 """With less of its sum of squares to itself, a candidate only repeats the terms already there."""
 FALSE_EVENTS = 20
@@ -56,7 +67,7 @@ def solve(batch: Batch, kind: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, .
     """Least squares with events at points `at`: the terms, coefficients and their covariance."""
     since = batch.years[:, None] - np.take_along_axis(batch.years, at, 1)[:, :, None]
     terms = np.concatenate([batch.terms, event_terms(kind[:, :, None], since)], axis=1)
-    precision = np.hstack([batch.precision, np.where(kind == NONE, 1, 1e-2)])
+    precision = np.hstack([batch.precision, np.where(kind == NONE, 1, EVENT_PRECISION)])
     weighted = terms * batch.weights[:, None]
     normal = weighted @ terms.transpose(0, 2, 1) + precision[:, None] * np.eye(terms.shape[1])
     covariance = np.linalg.inv(normal)
@@ -70,7 +81,7 @@ def _onward(values: np.ndarray) -> np.ndarray:
     return sums
 
 
-def _price(batch: Batch) -> np.ndarray:
+def _penalty(batch: Batch) -> np.ndarray:
     """The χ² that an event must explain."""
     return 2 * np.log(FALSE_EVENTS * (batch.weights > 0).sum(axis=1))
 
@@ -109,10 +120,10 @@ def _best(batch: Batch, kind: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, n
     jump = np.maximum(
         *(np.diff(x, prepend=0) * np.sign(sizes[0]) for x in (residuals, batch.values))
     )
-    gains[0] *= jump + 3.5 * batch.noise > SHARP * np.abs(sizes[0])
+    gains[0] *= jump + JUMP_NOISE * batch.noise > SHARP * np.abs(sizes[0])
     gain = np.hstack(gains)
     which, point = np.divmod(gain.argmax(axis=1), t.shape[1])
-    return np.where(gain.max(axis=1) > _price(batch), STEP + which, NONE), point
+    return np.where(gain.max(axis=1) > _penalty(batch), STEP + which, NONE), point
 
 
 def _grown(batch: Batch, bends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -151,12 +162,12 @@ def _ramp(batch: Batch) -> np.ndarray:
 
 
 def _cost(batch: Batch, kind: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """χ², with the priors and the price of the events."""
+    """χ², with the priors and the penalty of the events."""
     terms, coefficients, _ = solve(batch, kind, at)
     residuals = batch.values - (coefficients[:, None] @ terms)[:, 0]
     priors = (batch.precision * coefficients[:, : batch.precision.shape[1]] ** 2).sum(axis=1)
     events = np.count_nonzero(kind, axis=1)
-    return (batch.weights * residuals**2).sum(axis=1) + priors + _price(batch) * events
+    return (batch.weights * residuals**2).sum(axis=1) + priors + _penalty(batch) * events
 
 
 def find_events(batch: Batch) -> tuple[np.ndarray, np.ndarray]:

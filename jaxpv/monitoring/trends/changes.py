@@ -114,8 +114,6 @@ def _owner(faults: list[Fault], kind: int, at: int, whole: float) -> Fault | Non
         latest = max([one.first, *(np.flatnonzero(np.diff(one.abrupt[: at + 1]) * now > 0) + 1)])
         # A ramp may have been cut into a flight of steps, or be seen only at each visit.
         recent = one.years[at] - one.years[latest] < TOGETHER or at - latest <= 1
-        if kind == BEND and one.growth and (present or one.growth * whole < 0):
-            return one
         if present and (
             abs(whole) < MINOR * abs(now)
             or (kind == BEND and (recent or now * whole < 0))

@@ -35,6 +35,10 @@ NEVER_SUDDEN = 5.0
 MOST_ABOVE = 8.0
 """The most that it costs for a piece to lie above the clean level, as under a covered sensor;
 and what it costs for a dry spell to gather no dirt."""
+SENSOR_STEP_PRIOR = 0.05
+"""The standard deviation of a step of the sensor before any data."""
+ODD_AFTER_JUMP, ODD_IF_JOINED = 10, 3
+"""The most log-likelihood that an `ODD` stretch costs, at 1 for each piece."""
 SEASON = slice(2, 6)
 _PRIORS = np.r_[1, AGEING_PRIOR, CHANNELS[LIGHT].season * np.array([1.2, 1.2, 0.35, 0.35])]
 
@@ -81,7 +85,7 @@ def terms(years: np.ndarray, onsets: list[float]) -> np.ndarray:
 
 def priors(onsets: list[float]) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the standard deviation of those terms' coefficients before any data."""
-    spread = np.r_[_PRIORS, [0.05] * len(onsets)]
+    spread = np.r_[_PRIORS, [SENSOR_STEP_PRIOR] * len(onsets)]
     return np.eye(len(spread))[1] * USUAL_AGEING, spread
 
 
@@ -112,7 +116,9 @@ def _quadratics(p: Pieces, onsets: list[float]) -> tuple[np.ndarray, np.ndarray]
     matrices = sums[..., 2:, 2:] - sums[..., 2:, :2] @ np.linalg.solve(own, sums[..., :2, 2:])
     constants = -0.5 * np.linalg.slogdet(own)[1] - np.log(spread).sum(axis=1)
     # Melting snow makes odd days. Odd months are dirt that has stopped growing or, after a jump, the sensor.
-    constants[:, ODD] -= np.minimum(1 + np.bincount(p.stretch), np.where(p.joined, 3, 10))
+    constants[:, ODD] -= np.minimum(
+        1 + np.bincount(p.stretch), np.where(p.joined, ODD_IF_JOINED, ODD_AFTER_JUMP)
+    )
     constants[:, [WASHED, DIRTY]] -= MOST_ABOVE * p.flat[:, None]
     return matrices, constants
 
@@ -166,9 +172,8 @@ def fit_clean_level(p: Pieces, onsets: list[float], starts: list[np.ndarray]) ->
             kinds = trials[weigh(trials)[0].argmax()]
         odds = np.exp(scores - scores.max(axis=1, keepdims=True))
         odds, best = odds / odds.sum(axis=1, keepdims=True), found[0, kinds[0]]
-        shift = np.einsum("sk,skc->c", odds, found - best) / max(1, (1 - odds.max(axis=1)).sum())
         doubt = (odds * (found[..., 1] - best[1]) ** 2).sum() + variance[0, kinds[0]]
-        ends[kinds.tobytes()] = now, best + shift, doubt, kinds
+        ends[kinds.tobytes()] = now, best, doubt, kinds
     likelihood, found, doubt, kinds = (np.array(x) for x in zip(*ends.values(), strict=True))
     odds = np.exp(likelihood - likelihood.max())
     mean = np.average(found, axis=0, weights=odds)

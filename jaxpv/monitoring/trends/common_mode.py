@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import groupwise
+from ..events import concern_all
 from ..peers.channels import CHANNELS, LIGHT, VOLTAGE
 from ..peers.record import DAYS_A_YEAR, Record, seasons
 from ..peers.residuals import Shared
@@ -101,12 +102,17 @@ def common(record: Record, channel: int, shared: Shared, shape: np.ndarray) -> C
     return Common(common_mode, trend.sizes[:, 1], trend.covariance[:, 1, 1], sensors)
 
 
-def _told(events: pd.DataFrame, site: str | None, rounds: pd.DataFrame) -> dict[str, np.ndarray]:
-    """The years of the first rounds after a whole site was cleaned or recalibrated."""
+def _logged(
+    events: pd.DataFrame, record: Record, cohort: int, at: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The years of the first of the rounds `at` after a whole cohort was cleaned or recalibrated."""
     names = ("cleaned", "recalibrated")
-    if events.empty or rounds["timestamp"].hasnans:
+    if events.empty or (rounds := record.rounds.iloc[at])["timestamp"].hasnans:
         return dict.fromkeys(names, np.empty(0))
+    units = record.units[record.units["cohort"] == cohort]
+    site, inverters = units["site"].iloc[0], set(units["inverter"])
     here = events[events["module_id"].isna() & (events["site"].isna() | (events["site"] == site))]
+    here = here[concern_all(here, inverters)]
     after = np.append(rounds["years"], np.inf)[rounds["timestamp"].searchsorted(here["timestamp"])]
     return {name: after[here["event"] == name] for name in names}
 
@@ -132,11 +138,11 @@ def common_current(
         if not (cohort.has_irradiance and len(at)):
             continue
         years, values = all_years[at], shared.value[at]
-        told = _told(events, cohort.site, record.rounds.iloc[at] if len(events) else events)
-        found = soiling.separate(years, values, shape[at], told)
+        logged = _logged(events, record, k, at)
+        found = soiling.separate(years, values, shape[at], logged)
         slope[k], variance[k] = found.slope, found.slope_error**2
         common_mode[at] = np.where(shared.company[at] > 1, values, found.fitted) - found.level
-        if cohort.units < FEWEST_TO_BLAME and not len(told["recalibrated"]):
+        if cohort.units < FEWEST_TO_BLAME and not len(logged["recalibrated"]):
             common_mode[at] -= np.minimum(found.steps, 0)
         else:
             steps = pd.Series(found.steps, at).reindex(range(parts[k].start, parts[k].stop))

@@ -1,4 +1,11 @@
-"""Cutting a site's current into straight stretches: dry spells, wet seasons and days under snow."""
+"""Cutting a site's current into straight stretches: dry spells, wet seasons and days under snow.
+
+`change_points` looks for a few changes in each of many series. Here one series has dozens, and each
+cleaning starts both a new level and a new slope. So it is cut by optimal partitioning (Jackson et
+al. 2005, IEEE Signal Process. Lett. 12, 105). The least cost of the first k of n points is
+
+    F(k) = min over j < k of F(j) + χ²(a line through points j to k) + penalty(n)
+"""
 
 from typing import NamedTuple
 
@@ -10,11 +17,18 @@ SLOPE_PRIOR = 0.5
 """In shares of the current a year. It only steadies the line through a few days."""
 CANDIDATES, GRID = 150, 15
 """A stretch may begin at this many of the sharpest changes, and at every so many points."""
+REACHES = (1, 3, 8)
+"""Points on either side over which a change's sharpness is measured."""
+PENALTY_SLOPE, PENALTY_BASE = 2.2, 2.0
+"""A stretch costs the first times ln(points) plus the second, in χ²."""
 SUDDEN = 0.05
 """A fall by more than this at once is snow or a dust storm, if it does not last."""
 FASTEST_DIRT = 0.003 * DAYS_A_YEAR
 """A share of the current a year."""
+BLIP = 2
+"""Rounds. A stretch that is no longer says nothing of the dirt."""
 LONGEST_COVER, DEEP, LONGEST_DEEP_COVER = 45 / DAYS_A_YEAR, 0.25, 150 / DAYS_A_YEAR
+"""A cover passes within the first time or, if it takes over that share of the current, the second."""
 
 
 class Stretches(NamedTuple):
@@ -42,7 +56,7 @@ class Stretches(NamedTuple):
 def _candidates(values: np.ndarray, forced: np.ndarray) -> np.ndarray:
     count, sums = len(values), np.r_[0, np.cumsum(values)]
     at, sharpness = np.arange(1, count), np.zeros(count - 1)
-    for reach in (1, 3, 8):
+    for reach in REACHES:
         low, high = np.maximum(at - reach, 0), np.minimum(at + reach, count)
         jump = np.abs((sums[high] - sums[at]) / (high - at) - (sums[at] - sums[low]) / (at - low))
         peak = (reach == 1) | ((jump >= np.roll(jump, 1)) & (jump >= np.roll(jump, -1)))
@@ -61,16 +75,13 @@ def _lines(sums: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def cut(years: np.ndarray, values: np.ndarray, noise: np.ndarray, forced: np.ndarray) -> Stretches:
-    """The stretches with the least χ² plus a price for each. One begins at each `forced` point.
-
-    This is optimal partitioning (Jackson et al. 2005), over a choice of the points.
-    """
+    """The stretches with the least χ² plus a penalty for each. One begins at each `forced` point."""
     t, y = years, values
     sums = np.cumsum(np.stack([t**0, t, t**2, y, t * y, y**2]) / noise**2, axis=1)
     at = _candidates(values, forced)
     sums = np.pad(sums, ((0, 0), (1, 0)))[:, at]
-    price = 2.2 * np.log(len(t)) + 2
-    cost = _lines(sums[:, :, None] - sums[:, None])[-1] + price
+    penalty = PENALTY_SLOPE * np.log(len(t)) + PENALTY_BASE
+    cost = _lines(sums[:, :, None] - sums[:, None])[-1] + penalty
     best, before = np.zeros(len(at)), np.zeros(len(at), int)
     earliest = np.maximum.accumulate(np.isin(at, forced) * np.arange(len(at))).tolist()
     for k in range(1, len(at)):
@@ -105,7 +116,7 @@ def cover(years: np.ndarray, stretches: Stretches) -> np.ndarray:
             if length < (LONGEST_DEEP_COVER if fall.max() > DEEP else LONGEST_COVER):
                 depth[k:stop], k = fall, stop
         # A day or two above the rest is a covered sensor, and no measure for what follows.
-        if k < len(depth) and (s.stop[k] - s.first[k] > 2 or s.start[k] < s.end[last] + SUDDEN):
+        if k < len(depth) and (s.stop[k] - s.first[k] > BLIP or s.start[k] < s.end[last] + SUDDEN):
             last = k
         k += 1
     return depth

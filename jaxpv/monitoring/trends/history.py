@@ -87,7 +87,7 @@ def _current(
 ) -> tuple[Followed, pd.DataFrame]:
     values, shape = of_readings(record, LIGHT, values)
     turn, frost = (record.readings[name].to_numpy() for name in ("round", "frosty"))
-    shared = share(record, values)
+    shared = share(record, values, washable=True)
     # Snow can leave a whole site without a curve to fit.
     buried = groupwise.mean((life >= DEAD) * frost * 1.0, turn, len(record.rounds)) > 0.5
     shared.value[buried] = BURIED

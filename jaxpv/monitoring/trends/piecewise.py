@@ -20,6 +20,8 @@ SPIKE = 2.5
 """A point is cut to this many standard deviations from the median of those around it."""
 MOST_MEMORY = 4.0
 """Runs that scatter more times their share than this do so through events, not noise."""
+LOCAL_SCATTER = 0.7
+"""The share of a run's own scatter that counts, as a median of so few is uncertain."""
 BLOCKS = (8, 24)
 """Lengths of the runs of points over which the noise's memory and its changes are measured."""
 
@@ -136,7 +138,7 @@ def _noise(series: Series) -> tuple[np.ndarray, np.ndarray]:
     scatter = np.maximum(scatter, LEAST_SCATTER)
     block = np.cumsum((place % BLOCKS[1] == 0) & ((count[row] - place >= BLOCKS[0]) | (place == 0)))
     local = groupwise.median(change, block, block[-1] + 1)[block] * (count[row] > BLOCKS[1])
-    return scatter, np.fmax(scatter[row], 0.7 * local) * series.shape
+    return scatter, np.fmax(scatter[row], LOCAL_SCATTER * local) * series.shape
 
 
 def _batches(counts: np.ndarray) -> Iterator[np.ndarray]:

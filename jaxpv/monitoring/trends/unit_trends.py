@@ -21,6 +21,12 @@ LARGE = 0.015
 """Of the power. A larger fault is followed again, with its own dependence on the light."""
 RAGGED = 0.05
 """The share of such a fault that its steps and bends need not follow."""
+SHARED_NOISE = 0.3
+"""The share of a curve's variance that the day's other curves have too."""
+LIGHT_PRIOR, HEAT_PRIOR = 0.005, 0.002
+"""Of the power: how like units differ in their response to one sun, and to 25 K."""
+SEASON_IF_LONG, SEASON_IF_SHORT = 1.5, 0.3
+"""Of a channel's `season`: a unit's own. In under two years a larger one would hide a drift."""
 DIRT, BY_SUN = 0, 1
 """The places of two of the terms of a unit's trend."""
 
@@ -53,7 +59,7 @@ def of_readings(record: Record, channel: int, values: np.ndarray) -> tuple[np.nd
     weights = np.where(np.isfinite(values), weights, 0)
     reading, size = record.curves["reading"].to_numpy(), len(record.readings)
     count, total = np.bincount(reading, weights > 0, size), np.bincount(reading, weights, size)
-    shape = np.sqrt((0.7 + 0.3 * count) / np.where(count > 0, total, np.nan))
+    shape = np.sqrt((1 + SHARED_NOISE * (count - 1)) / np.where(count > 0, total, np.nan))
     return known.worth * record.by_reading(values, weights), shape
 
 
@@ -83,8 +89,10 @@ def unit_trends(
     heat = np.nan_to_num(readings["rise"].to_numpy()) / 25
     waves = readings["sine"].to_numpy(), readings["cosine"].to_numpy()
     terms = np.stack([dirt, 0 * years, light, heat, *waves]).T
-    priors = np.tile([OWN_AGEING, known.dirt, 1, 0.005, 0.002, 0, 0], (len(units), 1))
-    priors[:, -2:] = known.season * np.where(units[["years"]] >= WHOLE_YEARS, 1.5, 0.3)
+    priors = np.tile([OWN_AGEING, known.dirt, 1, LIGHT_PRIOR, HEAT_PRIOR, 0, 0], (len(units), 1))
+    priors[:, -2:] = known.season * np.where(
+        units[["years"]] >= WHOLE_YEARS, SEASON_IF_LONG, SEASON_IF_SHORT
+    )
     if channel != LIGHT:
         priors[:, 0] /= 2
     began = np.full(len(units), np.inf)
