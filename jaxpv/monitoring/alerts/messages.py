@@ -15,6 +15,10 @@ def _day(time: pd.Timestamp) -> str:
     return "an unknown day" if pd.isna(time) else f"{time:%Y-%m-%d}"
 
 
+def _like(peers: float) -> str:
+    return "its one neighbour" if peers == 1 else f"{peers:,.0f} like modules"
+
+
 def _onset(alert: Any) -> str:
     if alert.timestamp - alert.before > LONG_GAP:
         return f"between {_day(alert.before)} and {_day(alert.timestamp)}"
@@ -78,7 +82,7 @@ def _finding(alert: Any) -> tuple[str, str]:
         cost = "" if pd.isna(alert.loss) else f", which cost {100 * alert.loss:.1f}% of its power"
         seen = f"From {day} on, {alert.size:.0f}% of its curves were stepped{cost}."
     else:
-        like = f"{alert.peers:,.0f} like modules" if alert.peers else "it should"
+        like = f"{_like(alert.peers)}" if alert.peers else "it should"
         seen = {
             "step": f"Lost {alert.size:.1f}% of its power {_onset(alert)}",
             "drift": f"Lost {100 * alert.loss:.1f}% of its power from {day} on, at {alert.size:.1f}% a year,",
