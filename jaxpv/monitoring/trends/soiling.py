@@ -156,7 +156,7 @@ def _clean_level(
             # The step must be about the jump that was seen, or a part of a cleaning's.
             least = max(LEAST_SENSOR_STEP, seen / 2 if plain[k] else 0)
             if least <= step < 2 * seen and trial.likelihood - needed[k] > most:
-                best, most = trial, trial.likelihood - needed[k]
+                best, most = trial, trial.likelihood - float(needed[k])
         if best is found:
             break
         found = best
