@@ -82,7 +82,7 @@ def _finding(alert: Any) -> tuple[str, str]:
         cost = "" if pd.isna(alert.loss) else f", which cost {100 * alert.loss:.1f}% of its power"
         seen = f"From {day} on, {alert.size:.0f}% of its curves were stepped{cost}."
     else:
-        like = f"{_like(alert.peers)}" if alert.peers else "it should"
+        like = _like(alert.peers) if alert.peers else "it should"
         seen = {
             "step": f"Lost {alert.size:.1f}% of its power {_onset(alert)}",
             "drift": f"Lost {100 * alert.loss:.1f}% of its power from {day} on, at {alert.size:.1f}% a year,",
