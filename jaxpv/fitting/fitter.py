@@ -26,7 +26,14 @@ from .descent import Task
 from .first_pass import FITTED
 from .fits_table import Conditions, Results
 from .knee import gap_at_knee
-from .limits import check_for_groups, checked_limits, limitable, limits_per_curve
+from .limits import (
+    COLD,
+    check_for_groups,
+    checked_limits,
+    limitable,
+    limits_per_curve,
+    room_for_the_cold,
+)
 from .methods import LOCAL, Method
 from .objectives import objective_named
 from .padding import Points, bucket_of, least_work, padded
@@ -163,7 +170,7 @@ class Fitter:
         fits["reason"] = reason
         widths = np.where(reason == curve.ACCEPTED, bucket_of(curves.lengths), 0)
         seeds = cache(lambda: _seeds(ids(), self.settings.seed, 0 if runs is None else runs))
-        for rows, columns in self._fitted(curves, widths, thermal, seeds):
+        for rows, columns in self._fitted(curves, widths, conditions, seeds):
             if runs is None:
                 columns.pop("convergence", None)
             results.fill(rows, columns)
@@ -181,12 +188,12 @@ class Fitter:
         self,
         curves: Pieces,
         widths: np.ndarray,
-        thermal: np.ndarray,
+        conditions: Conditions,
         seeds: Callable[[], np.ndarray],
     ) -> Filled:
         if self.by_default:
-            return self._by_default(curves, widths, thermal)
-        return self._by_method(curves, widths, thermal, seeds())
+            return self._by_default(curves, widths, conditions)
+        return self._by_method(curves, widths, conditions.thermal_voltage(), seeds())
 
     def _crop(
         self, results: Results, curves: Pieces, rows: np.ndarray, seeds: Callable[[], np.ndarray]
@@ -195,13 +202,10 @@ class Fitter:
         cropped = giving_power(curves.take(rows))
         # They keep their padded length, for which the programs are compiled.
         widths = bucket_of(curves.lengths[rows]) * (cropped.lengths >= FEWEST_GIVING_POWER)
-        again: dict[str, np.ndarray]
-        thermal, again = (
-            results.thermal_voltage[rows],
-            defaultdict(lambda: np.full(len(rows), np.nan)),
-        )
+        conditions = take(results.conditions, rows)
+        again: dict[str, np.ndarray] = defaultdict(lambda: np.full(len(rows), np.nan))
         for some, columns in self._fitted(
-            Pieces([cropped]), widths, thermal, lambda: seeds()[rows]
+            Pieces([cropped]), widths, conditions, lambda: seeds()[rows]
         ):
             for name in columns.keys() - {"convergence"}:
                 again[name][some] = columns[name]
@@ -238,12 +242,14 @@ class Fitter:
         for ((rows, columns),) in list(share_out(self.devices, fit_block, blocks)):
             results.fill(rows, columns)
 
-    def _by_default(self, curves: Pieces, widths: np.ndarray, thermal: np.ndarray) -> Filled:
+    def _by_default(self, curves: Pieces, widths: np.ndarray, conditions: Conditions) -> Filled:
         filled, search = [], self.method.name == "auto"
         for width in sorted(set(widths.tolist()) - {0}):
             rows, limits = np.flatnonzero(widths == width), None
-            if self.limits or self.model.without:
-                limits = limits_per_curve(self.model, self.limits, thermal[rows])
+            heat = conditions.temp_cell[rows]
+            if self.limits or self.model.without or (heat < COLD).any():
+                thermal = conditions.thermal_voltage()[rows]
+                limits = room_for_the_cold(limits_per_curve(self.model, self.limits, thermal), heat)
             points = partial(_padded_rows, curves, rows)
             found = fit_by_default(
                 self.devices, self.needs, search, points, len(rows), width, limits, self.hurried

@@ -5,10 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..circuits.models import Model
+from ..circuits.models import BOLTZMANN, SINGLE_DIODE, ZERO_CELSIUS, Model
 from ..circuits.parameters import Parameter
 from ..errors import UsageError
 from .settings import FitSettings
+
+COLD, LEAST_COLD_CURRENT = -50.0, 1e-120
+"""Below this temperature in °C, the saturation current may be as small as this, in A."""
 
 
 def ideality_name(name: str) -> str | None:
@@ -107,3 +110,20 @@ def check_for_groups(settings: FitSettings) -> None:
                 f"substrings finds its groups itself, so {name} cannot be limited. Limit one of the "
                 "five parameters, bypass_voltage or breakdown_voltage."
             )
+
+
+def room_for_the_cold(limits: np.ndarray, temp_cell: np.ndarray) -> np.ndarray:
+    """A single diode's `limits`, with lower bounds on I0 and nNsVth that a cold cell can need.
+
+    The defaults allow a Voc of 70 times nNsVth, and silicon at 77 K has twice that.
+    """
+    least = {
+        "saturation_current": LEAST_COLD_CURRENT,
+        "nNsVth": BOLTZMANN * (temp_cell + ZERO_CELSIUS) / 2,
+    }
+    for name, bound in least.items():
+        own = limits[:, SINGLE_DIODE.names.index(name), 0]
+        np.copyto(
+            own, bound, where=(temp_cell < COLD) & (temp_cell > -ZERO_CELSIUS) & np.isnan(own)
+        )
+    return limits

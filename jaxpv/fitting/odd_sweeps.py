@@ -23,6 +23,8 @@ its end down to the second share."""
 SHARP_CORNERS = ((0.75, 0.27), (HIGH_FILL, 0.42))
 """Above each fill factor, a corner is sharp under this share of the way from its start to Voc. A
 diode's takes 0.63 of it, and still half with a usual series resistance."""
+FEWEST_VOLTS = 5.0
+"""No inverter works on less. A cold or a III-V cell may be as square as a clipped string."""
 PEAK_AT_CORNER = 1.01
 """The power peaks at such a corner. Past a step in the curve it rises by more than this factor."""
 LEVEL_POWER = 0.003
@@ -147,7 +149,7 @@ def is_clipped(points: Points, fits: Mapping[str, np.ndarray]) -> np.ndarray:
     unbroken = (near.sum(axis=1) > 0.8 * (last - first + 1)) & (last - first > 2)
     reach = (high - low) / (low * np.sqrt(share))
     held = np.any([(fill > least) & (reach > most) for least, most in HELD_POWER], axis=0)
-    return sharp | (held & unbroken & (fits["noise"] < 2 * LEVEL_TOP))
+    return (sharp | (held & unbroken & (fits["noise"] < 2 * LEVEL_TOP))) & (v_oc > FEWEST_VOLTS)
 
 
 def is_s_shaped(points: Points, fits: Mapping[str, np.ndarray]) -> np.ndarray:

@@ -154,3 +154,24 @@ def test_real_scans_are_clipped_only_where_they_are_too_square(shared):
     square = fits["measured_fill_factor"] > 0.87
     assert all("clipped" in flags for flags in fits["quality_flags"][square]) and square.any()
     assert fits["quality_flags"][~square].map(lambda flags: bool(NEW & set(flags))).mean() < 0.002
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("span", [(-4.5, 1.5), (-7.5, 1.8)])
+def test_a_sweep_far_both_ways_keeps_its_signs(span, sign):
+    voltage, current = sweep((*CELL[:2], 0.3, *CELL[3:]), *span, 200)
+    fit = jaxpv.fit_curve(voltage, sign * current)
+    assert fit.p_mp == pytest.approx(singlediode(*CELL[:2], 0.3, *CELL[3:])["p_mp"], rel=0.01)
+
+
+@pytest.mark.parametrize("kelvin", [80, 150, 200])
+def test_a_cold_cell_gives_its_parameters(kelvin):
+    a, v_oc = 1.2 * 8.617333e-5 * kelvin, 1.25 - 0.002 * kelvin
+    five = (0.036, 0.036 * np.exp(-v_oc / a), 0.5, 1e4, a)
+    junction = np.r_[np.linspace(0, v_oc - 9 * a, 40), np.linspace(v_oc - 8 * a, v_oc, 40)]
+    current = five[0] - five[1] * np.expm1(junction / a) - junction / five[3]
+    fit = jaxpv.fit_curve(
+        junction - 0.5 * current, current, temp_cell=kelvin - 273.15, cells_in_series=1
+    )
+    assert (fit.ideality, fit.resistance_series) == pytest.approx((1.2, 0.5), rel=1e-4)
+    assert not fit.quality_flags

@@ -281,3 +281,23 @@ def test_later_scans_confirm_real_alerts_and_planted_faults_are_found(shared):
     assert len(judged) >= 20 and judged["confirmed"].mean() >= 0.8
     alerted = real_scans.planted(curves, fits, 0).groupby("story")["alerted"].mean()
     assert alerted.pop("steady") <= 0.01 and (alerted >= 0.9).all()
+
+
+@pytest.mark.parametrize(("strings", "onsets"), [(8, [2, 3, 3, 4]), (12, [2, 3, 3, 4, 5, 5, 6, 7])])
+def test_many_strings_that_lose_a_module_on_different_days_stay_open(strings, onsets):
+    rng, rows, times = (
+        np.random.default_rng(0),
+        [],
+        TIMES[0] + pd.to_timedelta(range(0, 70, 7), "D"),
+    )
+    for scan, light in enumerate(rng.uniform(600, 900, len(times))):
+        for k in range(strings):
+            short = k < len(onsets) and scan >= onsets[k]
+            rows.append(
+                (f"pv{k}", times[scan], *sweep(light * rng.normal(1, 0.005), rng, 18 - short))
+            )
+    curves = pd.DataFrame(rows, columns=["module_id", "timestamp", "voltage", "current"])
+    fits = jaxpv.fit(curves.assign(inverter="a"))
+    for scan in range(3, len(times)):
+        due = {f"pv{k}": ["bypass_diode"] for k, onset in enumerate(onsets) if onset < scan}
+        assert causes(fits[fits["timestamp"] <= times[scan]]) == due, scan

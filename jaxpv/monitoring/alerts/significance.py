@@ -14,7 +14,7 @@ from ..peers import scan_odds
 from ..peers.channels import LIGHT, SERIES, SHUNT, VOLTAGE
 from ..peers.record import Record
 from ..peers.record_kinds import AT_VISITS, IN_SCANS, WITH_SENSORS
-from ..peers.residuals import share
+from ..peers.residuals import against_the_sound, share
 from ..peers.twins import against_twins
 from ..settings import TrendSettings
 from ..trends.changes import LEFT_OVER, Fault
@@ -77,7 +77,8 @@ def _measured_residuals(record: Record, name: str) -> np.ndarray:
         else curves[name]
     )
     values = record.by_reading(np.log(measured.where(usable)).to_numpy())
-    return against_twins(record, values, values - share(record, values).of_others)
+    residuals = against_twins(record, values, values - share(record, values).of_others)
+    return against_the_sound(record, values, residuals) if name == "v_oc" else residuals
 
 
 def _plainly_shown(fault: Fault, residuals: np.ndarray, least: float) -> bool:

@@ -21,6 +21,8 @@ ASTRAY = 0.004
 """A unit whose smoothed residual moves by this much, and beyond its noise, is no reference."""
 BEYOND_NOISE = 4
 """How many times its noise that is."""
+FIRST_SCANS, A_MODULE = 2, 0.045
+"""A string's own voltage is that of so many scans. One module in 25 is this much of the power."""
 CROWD = 6
 """Units from which a round's own scatter can be told."""
 
@@ -104,3 +106,29 @@ def share(record: Record, values: np.ndarray, washable: bool = False) -> Shared:
     unrest[known] = np.fmax(beyond, 1)[turn]
     company = groupwise.count(near, turn, rounds)
     return Shared(np.where(np.isnan(value), middle, value), company, of_others, unrest)
+
+
+def against_the_sound(record: Record, values: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Peer residuals in voltage, against the neighbours that have kept theirs.
+
+    Strings lose modules one by one, and never gain any. Once many have, a median follows them. So
+    where the upper quartile of the changes since the first scans is a module above three strings in ten
+    at the latest scan, it is the reference instead. That serves occasional scans, which are too few for `departures`.
+    """
+    unit, turn = (record.readings[name].to_numpy() for name in ("unit", "round"))
+    known = np.isfinite(residuals) & (record.of_reading("record_kind") == "scans")
+    if not known.any():
+        return residuals
+    unit, turn, size = unit[known], turn[known], len(record.rounds)
+    first = np.where(groupwise.places(unit) < FIRST_SCANS, values[known], np.nan)
+    first -= groupwise.median(first, turn, size)[turn]
+    level = groupwise.median(first, unit, len(record.units))[unit]
+    change = values[known] - level
+    sound = groupwise.quantile(change, turn, size, 0.75)[turn]
+    split = sound - groupwise.quantile(change, turn, size, 0.3)[turn] > A_MODULE
+    cohort = record.rounds["cohort"].to_numpy()[turn]
+    latest = turn == groupwise.quantile(turn * 1.0, cohort, len(record.cohorts), 1)[cohort]
+    lasting = (groupwise.count(split & latest, cohort, len(record.cohorts)) > 0)[cohort]
+    found = residuals.copy()
+    found[known] = np.where(lasting, change - sound, residuals[known])
+    return found

@@ -25,7 +25,7 @@ from ..peers.channels import (
 )
 from ..peers.life import DEAD, life_of
 from ..peers.record import DIMMEST, Record
-from ..peers.residuals import share
+from ..peers.residuals import against_the_sound, share
 from ..peers.twins import against_twins
 from ..peers.weather import without_weather
 from ..threads import side_by_side
@@ -71,7 +71,10 @@ def _channel(record: Record, channel: int, values: np.ndarray) -> Followed:
     if blind.any():
         found.slope[blind], found.variance[blind] = 0, 0
         residuals = values - np.where(alone[cohort], 0, shared.of_others)
-        own = np.where(blind[cohort], against_twins(record, values, residuals), own)
+        residuals = against_twins(record, values, residuals)
+        if channel == VOLTAGE:
+            residuals = against_the_sound(record, values, residuals)
+        own = np.where(blind[cohort], residuals, own)
     return unit_trends(
         record,
         channel,

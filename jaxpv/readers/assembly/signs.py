@@ -59,7 +59,7 @@ def _flips(v: np.ndarray, i: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarra
     low, high = np.fmin.reduceat(v, starts), np.fmax.reduceat(v, starts)
     # Swapped leads: the current is large near 0 V and dies away toward negative voltages.
     halfway = -low / 2
-    near = mean(np.abs(i), np.abs(v) < each(halfway))
+    near = mean(np.abs(i), (v <= 0) & (-v < each(halfway)))
     far = mean(np.abs(i), v < each(_FAR_END * low))
     mirrored = (high < halfway) & (far < _DIED_AWAY * near)
     dv, di = v - each(mean(v)), i - each(mean(i))
