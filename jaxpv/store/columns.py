@@ -12,6 +12,8 @@ import pyarrow.compute as pc
 from ..data.native_form import PER_CURVE, concatenate, conform, widen
 
 KEYS = ("curve_key", "curve_slot")
+_LATER_RESULTS = ("j_sc", "efficiency", "hysteresis_index")
+"""The results that fits from jaxpv 0.2 and before do not have."""
 _NATIVE = (*PER_CURVE.names, "voltage", "current", "source_file", "current_unit", "site", "product")
 
 
@@ -83,13 +85,30 @@ def together(tables: Sequence[pa.Table]) -> pa.Table:
     return concatenate(tables)
 
 
+def _with_later_results(fits: pa.Table, like: pa.Schema) -> pa.Table:
+    """Fits from an earlier release, with those `_LATER_RESULTS` that `like` has, as nulls.
+
+    A user's own column of such a name makes way, as it does in new rows.
+    """
+    own = own_columns(fits.schema)
+    lacking = [name for name in own_columns(like) if name in _LATER_RESULTS and name not in own]
+    fits = portable(fits, own, lacking)[0]
+    for field in map(like.field, lacking):
+        place = fits.column_names.index("measured_i_sc")
+        fits = fits.add_column(place, field, pa.nulls(len(fits), field.type))
+    return fits
+
+
 def under(fits: pa.Table, schema: pa.Schema) -> pa.Table:
     """Stored or staged fits under the store's schema."""
-    return conform(spelt_like(portable(fits, own_columns(fits.schema))[0], schema.names), schema)
+    return conform(spelt_like(_with_later_results(fits, schema), schema.names), schema)
 
 
 def holding(first: pa.Schema | None, second: pa.Schema) -> pa.Schema:
     """A schema for the rows of both. It is `first` wherever that can hold the second's columns."""
     if first is None or first == second:
         return second
-    return widen(first, spelt_like(second.empty_table(), first.names).schema)
+    one, other = (
+        _with_later_results(a.empty_table(), b) for a, b in ((first, second), (second, first))
+    )
+    return widen(one.schema, spelt_like(other, one.column_names).schema)
