@@ -10,7 +10,7 @@ import numpy as np
 
 from .padding import Points
 
-MISFIT = 0.004
+MISFIT = 0.008
 """A fit is suspect if its RMSE is above this share of Isc, and above twice the noise."""
 KNEE, HIGH_FILL = 0.4, 0.86
 """So is a fill factor outside these. A line has 0.25, and silicon does not reach the second."""
