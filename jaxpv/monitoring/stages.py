@@ -92,7 +92,7 @@ def analyse(
         weak_strings(record, lasting),
     ]
     odd.append(
-        failed_checks(record, plates, stacked([lasting, *odd]), snowy, settings.outlier_size)
+        failed_checks(record, plates, stacked([lasting, *odd]), snowy, dirt, settings.outlier_size)
     )
     soiling, lost = soiling_table(record, history), losses(record, states, runs)
     of_sites = stacked([*site_alerts(record, history, soiling, drifting, settings), inverters])

@@ -100,7 +100,7 @@ def test_a_store_remembers_what_its_tables_were_made_from(fits, tmp_path, calls)
 
     stored(fits[fits["day"] > 0], tmp_path)
     analysis.current_findings(store)
-    _, settings, earlier, logged = calls[2]
+    _, settings, earlier, logged, _ = calls[2]
     assert settings.step_size == 2 and logged.equals(calls[0][3]) and len(logged) == 1
     assert len(earlier) and earlier["keep"].all()
     assert pd.read_parquet(tmp_path / "checks")["performance_factor"].notna().any()

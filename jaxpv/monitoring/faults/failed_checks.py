@@ -9,7 +9,7 @@ import pandas as pd
 from ..peers.expectation import expected
 from ..peers.record import Record
 from .shortfalls import compare, whole_record
-from .verdicts import judge
+from .verdicts import FAIL, judge
 
 FEWEST = 3
 """Since it last passed, a unit must have failed in so many readings, or in its `confirmations`."""
@@ -23,6 +23,7 @@ def failed_checks(
     plates: pd.DataFrame | None,
     explained: pd.DataFrame,
     snowy: np.ndarray,
+    dirt: np.ndarray,
     least: float,
 ) -> pd.DataFrame:
     """Rows like those of `outliers`, for losses of `least` % or more.
@@ -30,6 +31,7 @@ def failed_checks(
     Args:
         explained: The alerts that are open.
         snowy: The readings that may be of snow, which say nothing of the unit.
+        dirt: The share of each reading's current that soiling takes, which is no fault of its own.
     """
     curves, units, unit = record.curves, record.units, record.readings["unit"].to_numpy()
     reading, group = curves["reading"].to_numpy(), curves["group"].to_numpy()
@@ -53,6 +55,10 @@ def failed_checks(
     checks = judged.costs.fillna(0).assign(
         fails=judged.verdict == "fail", passes=judged.verdict == "pass", peers=found.neighbours
     )
+    # Neighbours share the dirt, but a nameplate does not.
+    soiled = 100 * np.nan_to_num(dirt)[some["reading"]] * (checks["peers"] == 0)
+    checks["photocurrent"] = (checks["photocurrent"] - soiled).clip(lower=0)
+    checks["fails"] &= (soiled == 0) | (checks[judged.costs.columns].sum(axis=1) >= FAIL)
     readings = checks[latest[some["reading"]]].groupby(some["reading"]).mean()
     readings = readings.reset_index().assign(unit=unit[readings.index])
     passed = readings["reading"].where(readings["passes"] >= 0.5).groupby(readings["unit"])

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ...errors import InputError
+from ..parsing import cells
 from ..parsing.labels import Label, names_a_key_point, parse_label
 from ..parsing.units import plain
 from .columns import SAMPLE_ROWS, Columns
@@ -27,10 +28,11 @@ _NEAREST = 5
 
 
 def _numbers(columns: Columns, k: int) -> np.ndarray:
+    column = columns.first[: 10 * SAMPLE_ROWS].column(k).combine_chunks()
     try:
-        return columns.matrix(columns.first[: 10 * SAMPLE_ROWS], [k])[:, 0]
-    except InputError:
-        return np.full(min(len(columns.first), 10 * SAMPLE_ROWS), np.nan)
+        return cells.numbers(column, columns.mark).to_numpy(zero_copy_only=False)
+    except cells.BadCell:
+        return np.full(len(column), np.nan)
 
 
 def _measures(label: Label, quantity: str) -> bool:
