@@ -51,7 +51,11 @@ def _names(rows: list[Row]) -> list[str]:
 
 def _why_measured(row: Row) -> str:
     """Why a curve's measured key points are shown in place of its fitted ones, if they are."""
-    if "shorted" in row["quality_flags"] or not row["measured_p_mp"] > 0:
+    if (
+        "shorted" in row["quality_flags"]
+        or not 0 < row["measured_fill_factor"] < 1
+        or not row["measured_p_mp"] > 0
+    ):
         return ""
     reasons = [text for flag, text in _UNFOLLOWED.items() if flag in row["quality_flags"]][:1]
     if abs(off := row["p_mp"] / row["measured_p_mp"] - 1) > _POWER_OFF:

@@ -279,7 +279,8 @@ def test_later_scans_confirm_real_alerts_and_planted_faults_are_found(shared):
     fits = jaxpv.fit(curves)
     judged = real_scans.confirmed(fits)
     assert len(judged) >= 20 and judged["confirmed"].mean() >= 0.8
-    alerted = real_scans.planted(curves, fits, 0).groupby("story")["alerted"].mean()
+    planted = pd.concat(real_scans.planted(curves, fits, seed) for seed in range(4))
+    alerted = planted.groupby("story")["alerted"].mean()
     assert alerted.pop("steady") <= 0.01 and (alerted >= 0.9).all()
 
 

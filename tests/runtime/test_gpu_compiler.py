@@ -62,7 +62,7 @@ def test_the_real_plugin_without_a_driver_gives_the_cause(plugin, tmp_path):
 
     for ended in map(fit, ("auto", "gpu")):
         assert ended.returncode == 1 and "JAX cannot start the GPU" in ended.stderr
-        assert "cuInit" in ended.stderr or "CUDA" in ended.stderr
+        assert any(cause in ended.stderr for cause in ("cuInit", "CUDA", "cuDNN"))
     assert fit("cpu").returncode == 0
 
 

@@ -15,6 +15,8 @@ FEWEST_SCANS, FEWEST_OF_A_PAIR = 2, 3
 WEAK, WEAK_AT_BEST = 0.81, 0.88
 """A weak string's current is under the first share of its neighbours' in its median scan, and under
 the second in three scans of four. Another roof would catch up at some hour."""
+STEADY = 1.1
+"""It keeps that share within this factor from scan to scan, which another roof does not."""
 BY_DESIGN, SAME_CURRENT = (3, 0.25), 0.08
 """A current that so many strings, and this share of them, have within that margin is meant."""
 IN_PARALLEL = (0.44, 0.56)
@@ -50,6 +52,8 @@ def weak_strings(record: Record, explained: pd.DataFrame) -> pd.DataFrame:
     collapsed = (fill < COLLAPSED_FILL) | (voltage < COLLAPSED_VOLTAGE)
     collapsed &= np.fmax(power, latest) < COLLAPSED_POWER
     weak = (current < WEAK) & (groupwise.quantile(amps, unit, size, 0.7) < WEAK_AT_BEST)
+    low, high = (groupwise.quantile(amps, unit, size, share) for share in (0.2, 0.7))
+    weak &= high < STEADY * np.where(scans > 3, low, groupwise.quantile(amps, unit, size, 0))
     company = groupwise.count(scans > 0, units["cohort"].to_numpy(), len(record.cohorts))
     weak &= scans >= np.where(company[units["cohort"]] > 2, FEWEST_SCANS, FEWEST_OF_A_PAIR)
     weak &= np.fmax(power, latest) < WEAK_AT_BEST

@@ -24,13 +24,18 @@ MANY = 1 / 4
 FEWEST_UNITS = 3
 
 
-def divided(record: Record, known: np.ndarray, residual: np.ndarray) -> np.ndarray:
-    """Which of the `known` readings are of a cohort in which `MANY` have ever been apart."""
+def divided(record: Record, known: np.ndarray, residual: np.ndarray, washable: bool) -> np.ndarray:
+    """Which of the `known` readings are of a cohort in which `MANY` have ever been apart.
+
+    Uneven dirt parts any site's currents, so those count only where one inverter can be washed alone.
+    """
     turn, cohorts = record.readings["round"].to_numpy()[known], record.cohorts
     apart = groupwise.count(np.abs(residual) > APART, turn, len(record.rounds))
     cohort = record.rounds["cohort"].to_numpy()
     units = cohorts["units"].to_numpy()[cohort]
     split = groupwise.count((apart >= MANY * units) & (units >= FEWEST_UNITS), cohort, len(cohorts))
+    if washable:
+        split *= record.units.groupby("cohort")["inverter"].nunique().to_numpy() > 1
     return ((split > 0) & cohorts["has_irradiance"].to_numpy())[cohort[turn]]
 
 

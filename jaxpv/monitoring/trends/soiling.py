@@ -111,7 +111,8 @@ def _unlike_dirt(years: np.ndarray, s: Stretches) -> np.ndarray:
     Dirt does not come at once and stay, and a cleaning gives back only dirt that was gathering.
     """
     jump, gap = _jumps(s)[0], years[s.first] - years[np.roll(s.stop, 1) - 1]
-    rose = (jump > PLAIN_JUMP) & ~np.roll(_gathering(s), 1)
+    # A longer record has many washes, one of which may follow a stretch that only seems level.
+    rose = (jump > PLAIN_JUMP) & ~np.roll(_gathering(s), 1) & (np.ptp(years) <= 1)
     return rose | (-jump > PLAIN_JUMP + FASTEST_DIRT * gap)
 
 
